@@ -1,0 +1,68 @@
+from hess_fmu.kit import TINY, Input, Output, Parameter, Plant, Values, clip, either, maximum, minimum, sqrt, where
+
+
+class Bus(Plant):
+    """The DC node. It finds the voltage at which the stores on it serve the load and the converter.
+
+        V * (E - V) / R = load_power + load_current * V - converter_power
+
+    E and R are the equivalents of the connected stores in parallel. The voltage stays above the stores' point of
+    greatest power and below maximum_voltage, and does not take a battery past empty or full. What is then lacking at
+    the node is unmet power, and what is left over goes to the brakes.
+    """
+
+    kind = "bus"
+
+    battery_connected = Parameter(1, "1", "1 if the battery is on the bus", minimum=0, maximum=1, whole=True)
+    uc_connected = Parameter(0, "1", "1 if the ultracapacitor is on the bus", minimum=0, maximum=1, whole=True)
+    maximum_voltage = Parameter(1e6, "V", "Voltage above which power goes to the brakes", minimum=0)
+
+    load_power = Input(0.0, "W", "Power that the load asks")
+    load_current = Input(0.0, "A", "Current that the load asks, besides that power")
+    converter_power = Input(0.0, "W", "Power that the converter gives")
+    battery_emf = Input(16.0, "V", "Source of the battery's equivalent")
+    battery_resistance = Input(0.2, "Ohm", "Resistance of the battery's equivalent")
+    battery_discharge_limit = Input(1e9, "A", "Most current that the battery can give")
+    battery_charge_limit = Input(-1e9, "A", "Most current, negative, that the battery can take")
+    uc_emf = Input(16.0, "V", "Source of the ultracapacitor's equivalent")
+    uc_resistance = Input(0.02, "Ohm", "Resistance of the ultracapacitor's equivalent")
+
+    voltage = Output("V", "Bus voltage; after a step, its mean")
+    battery_current = Output("A", "Current of the battery, if it is on the bus")
+    uc_current = Output("A", "Current of the ultracapacitor, if it is on the bus")
+    demand_power = Output("W", "All the power that the load asks")
+    unmet_power = Output("W", "Power that could not be delivered")
+    braking_power = Output("W", "Power that could not be absorbed")
+
+    def requirements(self) -> Values:
+        return {"a store must be connected": self.battery_connected + self.uc_connected > 0}
+
+    def outputs(self) -> Values:
+        battery = self.battery_connected / maximum(self.battery_resistance, 1e-9)
+        uc = self.uc_connected / maximum(self.uc_resistance, 1e-9)
+        resistance = 1 / (battery + uc)
+        emf = where(battery > 0, self.battery_emf + (self.uc_emf - self.battery_emf) * uc * resistance, self.uc_emf)
+
+        loaded = emf - resistance * self.load_current
+        discriminant = loaded * loaded - 4 * resistance * (self.load_power - self.converter_power)
+        free = (loaded + sqrt(maximum(discriminant, 0.0))) / 2
+
+        # A limit may cut the flow down to none, but never reverses it.
+        empty = self.battery_emf - self.battery_discharge_limit / maximum(battery, TINY)
+        full = self.battery_emf - self.battery_charge_limit / maximum(battery, TINY)
+        lowest = minimum(maximum(emf / 2, where(battery > 0, empty, 0.0)), emf)
+        highest = maximum(where(battery > 0, minimum(full, self.maximum_voltage), self.maximum_voltage), emf)
+        voltage = clip(free, lowest, highest)
+
+        battery_current, uc_current = battery * (self.battery_emf - voltage), uc * (self.uc_emf - voltage)
+        demand = self.load_power + self.load_current * voltage
+        lacking = demand - self.converter_power - voltage * (battery_current + uc_current)
+        lacking = where(either(discriminant < 0, voltage != free), lacking, 0.0)
+        return {
+            "voltage": voltage,
+            "battery_current": battery_current,
+            "uc_current": uc_current,
+            "demand_power": demand,
+            "unmet_power": maximum(lacking, 0.0),
+            "braking_power": maximum(-lacking, 0.0),
+        }

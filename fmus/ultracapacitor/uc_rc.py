@@ -1,0 +1,27 @@
+from collections.abc import Mapping
+from typing import Any
+
+from hess_fmu.kit import Ultracapacitor
+
+
+class Rc(Ultracapacitor):
+    """Ultracapacitor as a constant capacitance with a series resistance and a leak.
+
+        v = internal_voltage - series_resistance * i
+        capacitance * d(internal_voltage)/dt = -i - internal_voltage / leakage_resistance
+
+    Converted from another model, it holds the same energy between the minimum and the maximum voltage.
+
+    Source: C. Zhao, H. Yin and C. Ma, "Equivalent Series Resistance-based Real-time Control of Battery-Ultracapacitor
+    Hybrid Energy Storage Systems", IEEE, 2019, equation 4.
+    """
+
+    @classmethod
+    def to_common(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        return {**parameters, "capacitance_slope": 0.0, "fast_share": 1.0}
+
+    @classmethod
+    def from_common(cls, common: Mapping[str, Any]) -> dict[str, Any]:
+        low, high = common["minimum_voltage"], common["maximum_voltage"]
+        mean_voltage = 2 * (low * low + low * high + high * high) / (3 * (low + high) or 1.0)
+        return {**common, "capacitance": common["capacitance"] + common["capacitance_slope"] * mean_voltage}

@@ -1,0 +1,58 @@
+"""Battery + ultracapacitor hybrid energy storage as Functional Mock-up Units.
+
+The names in ``__all__`` and those of :mod:`hess_fmu.kit` are the public interface. Everything else is internal.
+Each is imported on first use, so that ``import hess_fmu`` and ``hess --help`` are instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .api.build import build
+    from .api.check import check
+    from .api.compare import compare
+    from .api.cycle import cycle
+    from .api.fit import fit
+    from .api.list import list
+    from .api.load_result import load_result
+    from .api.new import new
+    from .api.plant import plant
+    from .api.reproduce import reproduce
+    from .api.run import run
+    from .api.sensitivity import sensitivity
+    from .api.size import size
+    from .api.sweep import sweep
+    from .api.tune import tune
+    from .errors import InputError, SimulationError
+
+__all__ = [
+    "InputError",
+    "SimulationError",
+    "build",
+    "check",
+    "compare",
+    "cycle",
+    "fit",
+    "list",
+    "load_result",
+    "new",
+    "plant",
+    "reproduce",
+    "run",
+    "sensitivity",
+    "size",
+    "sweep",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'hess_fmu' has no attribute '{name}'")
+    return getattr(import_module(".errors" if name.endswith("Error") else f".api.{name}", __name__), name)
+
+
+def __dir__() -> Any:
+    return [*__all__, "__version__", "kit"]

@@ -1,0 +1,1 @@
+"""Scenarios, wiring, the engines that run them, and their results."""

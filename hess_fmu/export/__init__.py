@@ -1,0 +1,1 @@
+"""Component to FMU: model description, Python FMU, native FMU and its C layer."""

@@ -1,0 +1,1 @@
+"""Reading users' drive cycles and cycler data."""

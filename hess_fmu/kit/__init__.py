@@ -1,0 +1,92 @@
+"""All that a component's file needs: declarations, operations, and the bases that give each kind its ports.
+
+The kit imports nothing else of hess-fmu, and needs only Python's standard library to run on floats.
+"""
+
+from .bases.battery import Battery, merged_pair
+from .bases.controller import Controller
+from .bases.load import CycleFollower, Load, RoadVehicle
+from .bases.nameplate import nameplate
+from .bases.store import Circuit
+from .bases.ultracapacitor import Ultracapacitor
+from .circuits import TINY, current_for_power, lag, mean_decay
+from .component import Plant, Sampled
+from .curves import Polynomial, curve_sum
+from .declarations import Buffer, Curve, Data, Input, Option, Output, Parameter, State, derived
+from .operations import (
+    Value,
+    Values,
+    absolute,
+    both,
+    clip,
+    cos,
+    either,
+    exp,
+    expm1,
+    floor,
+    log,
+    maximum,
+    minimum,
+    negate,
+    remainder,
+    sign,
+    sin,
+    sqrt,
+    tanh,
+    where,
+)
+from .routines import count, interp, locate, put, take
+
+__all__ = [
+    "TINY",
+    "Battery",
+    "Buffer",
+    "Circuit",
+    "Controller",
+    "Curve",
+    "CycleFollower",
+    "Data",
+    "Input",
+    "Load",
+    "Option",
+    "Output",
+    "Parameter",
+    "Plant",
+    "Polynomial",
+    "RoadVehicle",
+    "Sampled",
+    "State",
+    "Ultracapacitor",
+    "Value",
+    "Values",
+    "absolute",
+    "both",
+    "clip",
+    "cos",
+    "count",
+    "current_for_power",
+    "curve_sum",
+    "derived",
+    "either",
+    "exp",
+    "expm1",
+    "floor",
+    "interp",
+    "lag",
+    "locate",
+    "log",
+    "maximum",
+    "mean_decay",
+    "merged_pair",
+    "minimum",
+    "nameplate",
+    "negate",
+    "put",
+    "remainder",
+    "sign",
+    "sin",
+    "sqrt",
+    "take",
+    "tanh",
+    "where",
+]

@@ -1,0 +1,27 @@
+"""The ports of an energy-management controller."""
+
+from ..component import Sampled
+from ..declarations import Input, Output
+from ..operations import Value, Values
+
+
+class Controller(Sampled):
+    """Splits the load between the battery and the ultracapacitor. Discharge is positive."""
+
+    kind = "controller"
+
+    load_power = Input(0.0, "W", "Power that the load asks of the bus")
+    vehicle_speed = Input(0.0, "m/s", "Vehicle speed")
+    bus_voltage = Input(16.0, "V", "Bus voltage")
+    battery_voltage = Input(16.0, "V", "Terminal voltage of the battery pack")
+    battery_current = Input(0.0, "A", "Current of the battery pack")
+    battery_soc = Input(0.8, "1", "State of charge of the battery")
+    uc_voltage = Input(12.807, "V", "Terminal voltage of the ultracapacitor pack")
+    uc_current = Input(0.0, "A", "Current of the ultracapacitor pack")
+
+    battery_power = Output("W", "Power that the battery's side is to give the bus")
+    uc_power = Output("W", "Power that the ultracapacitor's side is to give the bus: the rest of the load")
+
+    def split(self, battery_power: Value) -> Values:
+        """Both outputs, with the ultracapacitor taking the rest of the load."""
+        return {"battery_power": battery_power, "uc_power": self.load_power - battery_power}

@@ -1,0 +1,109 @@
+"""One running copy of a model, on plain floats."""
+
+from array import array
+from math import isfinite
+from typing import Any
+
+from .errors import InputError
+from .model import Model
+from .stepping import advance, check_returned, start_outputs
+
+SAMPLE_SLACK = 1e-6
+"""A sample within this share of a step of the step's end belongs to the next step: importers' times jitter."""
+TIME_ROUNDING = 1e-15
+"""Added to the slack, as a share of the time itself."""
+
+
+class Instance:
+    """Set inputs in ``values``, call ``step``, and read outputs from ``values``."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.component = model.instantiate()
+        self.values: dict[str, Any] = self.component.__dict__
+        """Inputs, states and outputs by name."""
+        self._declared = {each.name: each for each in model.variables if each.role == "parameter"}
+        self.parameters = {name: each.start for name, each in self._declared.items()}
+        """By variable name. Change them with ``set_parameter``."""
+        self._signals = [each.name for each in model.variables if each.role != "parameter"]
+        self._stale = False
+        self._checked = False
+        self.start_time = 0.0
+        self.samples_taken = 0
+
+    def set_parameter(self, name: str, value: float) -> None:
+        """Check one parameter against its bounds and set it. Conditions that join several wait for the next step."""
+        variable = self._declared[name]
+        if not (isfinite(value) and variable.minimum <= value <= variable.maximum):
+            raise InputError(f"{name} must be from {variable.minimum:g} to {variable.maximum:g}, but is {value:g}")
+        if value != self.parameters[name]:
+            self.parameters[name] = value
+            self._stale = True
+
+    def _refresh(self) -> None:
+        self.values.update(self.model.gather(self.parameters))
+        for name in self.component.derived_names:
+            self.values.pop(name, None)
+        for message, holds in self.model.conditions(self.component).items():
+            if not holds:
+                raise InputError(message)
+        self._stale = False
+
+    def initialize(self, start_time: float = 0.0) -> None:
+        """Put the states at their initial values and compute the outputs. It may be called again."""
+        if self._stale:
+            self._refresh()
+        component, values = self.component, self.values
+        self.start_time, self.samples_taken = start_time, 0
+        values.update(dict.fromkeys(component.state_names, 0.0), time=start_time)
+        values["step_size"] = values.get("sample_time" if self.model.sampled else "first_step", 0.0)
+        values.update({name: array("d", bytes(8 * length)) for name, length in self.model.buffers.items()})
+        component.setup()
+        values.update(self._call("initial"))
+        if not self._checked:
+            self._call("sample" if self.model.sampled else "outputs")
+            self._checked = True
+        values.update(start_outputs(component))
+
+    def _call(self, method: str) -> Any:
+        returned = getattr(self.component, method)()
+        check_returned(self.component, method, returned)
+        return returned
+
+    def step(self, time: float, step_size: float) -> None:
+        """One co-simulation step on held inputs. A sampled component takes the samples that fall within it."""
+        if self._stale:
+            self._refresh()
+        if not self.model.sampled:
+            advance(self.component, time, step_size)
+            return
+        values = self.values
+        period = values["sample_time"]
+        end = time + step_size - SAMPLE_SLACK * min(step_size, period) - TIME_ROUNDING * abs(time)
+        while (instant := self.start_time + self.samples_taken * period) < end:
+            values["time"] = instant
+            sampled = self.component.sample()
+            for name, length in self.model.buffers.items():
+                if (entry := sampled.pop(name, None)) is not None:
+                    values[name][min(max(int(entry.position), 0), length - 1)] = entry.value
+            values.update(sampled)
+            self.samples_taken += 1
+
+    def save(self) -> dict[str, Any]:
+        """Everything that later steps depend on, as JSON data."""
+        return {
+            "parameters": dict(self.parameters),
+            "values": {name: float(self.values.get(name, 0.0)) for name in (*self._signals, "time", "step_size")},
+            "buffers": {name: list(self.values.get(name, ())) for name in self.model.buffers},
+            "clock": [self.start_time, self.samples_taken],
+            "own": self.component.save() if self._checked else None,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.parameters.update(saved["parameters"])
+        self._stale = True
+        self.values.update(saved["values"])
+        self.values.update({name: array("d", entries) for name, entries in saved["buffers"].items()})
+        self.start_time, self.samples_taken = saved["clock"]
+        if saved["own"] is not None:
+            self.component.restore(saved["own"])
