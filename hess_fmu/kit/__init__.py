@@ -3,10 +3,12 @@
 The kit imports nothing else of hess-fmu, and needs only Python's standard library to run on floats.
 """
 
+from . import matrices
 from .bases.battery import Battery, merged_pair
 from .bases.controller import Controller
 from .bases.load import CycleFollower, Load, RoadVehicle
 from .bases.nameplate import nameplate
+from .bases.predictive import PredictiveController
 from .bases.store import Circuit
 from .bases.ultracapacitor import Ultracapacitor
 from .circuits import TINY, current_for_power, lag, mean_decay
@@ -35,6 +37,7 @@ from .operations import (
     tanh,
     where,
 )
+from .quadratic import solve_qp
 from .routines import count, interp, locate, put, take
 
 __all__ = [
@@ -53,6 +56,7 @@ __all__ = [
     "Parameter",
     "Plant",
     "Polynomial",
+    "PredictiveController",
     "RoadVehicle",
     "Sampled",
     "State",
@@ -75,6 +79,7 @@ __all__ = [
     "lag",
     "locate",
     "log",
+    "matrices",
     "maximum",
     "mean_decay",
     "merged_pair",
@@ -85,6 +90,7 @@ __all__ = [
     "remainder",
     "sign",
     "sin",
+    "solve_qp",
     "sqrt",
     "take",
     "tanh",
