@@ -23,10 +23,6 @@ class Rint(Battery):
         return self.ohmic_resistance(soc, self.temperature), ()
 
     @classmethod
-    def to_common(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        return {**parameters, "resistance_1": 0.0, "resistance_2": 0.0, "resistance_3": 0.0}
-
-    @classmethod
     def from_common(cls, common: Mapping[str, Any]) -> dict[str, Any]:
         names = ("ohmic_resistance", "resistance_1", "resistance_2", "resistance_3")
         return {**common, "ohmic_resistance": curve_sum([common[name] for name in names])}

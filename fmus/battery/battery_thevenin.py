@@ -14,15 +14,15 @@ class Thevenin(Battery):
     resistance, and a pair of zero resistance is absent.
 
     Source: C. Zhao, H. Yin and C. Ma, "Equivalent Series Resistance-based Real-time Control of Battery-Ultracapacitor
-    Hybrid Energy Storage Systems", IEEE, 2019, equations 1 to 3.
+    Hybrid Energy Storage Systems", IEEE, 2019, equations 1 to 3. The defaults are one cell of its 4S2P pack.
     """
 
-    open_circuit_voltage = Curve({"polynomial": [3.5, 0.63]}, "V", "Open-circuit voltage of a cell", minimum=0)
-    ohmic_resistance = Curve(0.096, "Ohm", "Resistance of a cell to a sudden change", minimum=1e-9)
+    open_circuit_voltage = Curve({"polynomial": [3.095, 7.255, -32.3775, 74.7725, -91.7025, 57.9425, -14.8075]}, "V", "Open-circuit voltage of a cell", minimum=0)
+    ohmic_resistance = Curve({"polynomial": [0.245, -2.36, 14.255, -41.635, 62.81, -47.05, 13.835]}, "Ohm", "Resistance of a cell to a sudden change", minimum=1e-9)
     resistance_1 = Curve(0.02, "Ohm", "Resistance of a cell's first RC pair", minimum=0)
     time_constant_1 = Curve(16.0, "s", "Time constant of the first RC pair", minimum=1e-6)
-    resistance_2 = Curve(0.0, "Ohm", "Resistance of a cell's second RC pair", minimum=0)
-    time_constant_2 = Curve(100.0, "s", "Time constant of the second RC pair", minimum=1e-6)
+    resistance_2 = Curve(0.004, "Ohm", "Resistance of a cell's second RC pair", minimum=0)
+    time_constant_2 = Curve(24.0, "s", "Time constant of the second RC pair", minimum=1e-6)
     resistance_3 = Curve(0.0, "Ohm", "Resistance of a cell's third RC pair", minimum=0)
     time_constant_3 = Curve(1000.0, "s", "Time constant of the third RC pair", minimum=1e-6)
 

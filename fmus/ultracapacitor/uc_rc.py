@@ -17,10 +17,6 @@ class Rc(Ultracapacitor):
     """
 
     @classmethod
-    def to_common(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
-        return {**parameters, "capacitance_slope": 0.0, "fast_share": 1.0}
-
-    @classmethod
     def from_common(cls, common: Mapping[str, Any]) -> dict[str, Any]:
         low, high = common["minimum_voltage"], common["maximum_voltage"]
         mean_voltage = 2 * (low * low + low * high + high * high) / (3 * (low + high) or 1.0)

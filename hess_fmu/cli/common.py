@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..report.text import format_cell
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in scenario or a .toml file.")]
@@ -89,12 +90,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
             c.rjust(width) if right else c.ljust(width) for c, width, right in zip(row, widths, numeric, strict=True)
         )
         print("  ".join(padded).rstrip())
-
-
-def format_cell(cell: Any) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if 1e4 <= abs(cell) < 1e12 else f"{cell + 0.0:.4g}"
-    return "-" if cell is None else str(cell)
 
 
 @contextmanager

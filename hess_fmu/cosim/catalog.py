@@ -1,0 +1,70 @@
+"""Finding built-in components, presets and scenarios, and users' own files."""
+
+from functools import cache
+from pathlib import Path
+
+from ..errors import InputError, unknown
+from ..kit.component import Component
+from ..kit.loading import load_component
+from ..storage import decode, read_bytes
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+ROOT = _PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent
+"""Holds fmus/, vehicle/ and scenarios/: the package in a wheel, the repository in a checkout."""
+
+MOST_BYTES = 5_000_000
+
+
+def _files(folders: tuple[str, ...], pattern: str) -> dict[str, Path]:
+    found = (path for folder in folders for path in (ROOT / folder).rglob(pattern))
+    return dict(sorted((path.stem.replace("_", "-"), path) for path in found))
+
+
+@cache
+def component_files() -> dict[str, Path]:
+    return _files(("fmus", "vehicle"), "*.py")
+
+
+@cache
+def preset_files() -> dict[str, Path]:
+    return _files(("fmus", "vehicle"), "*.toml")
+
+
+@cache
+def scenario_files() -> dict[str, Path]:
+    return _files(("scenarios",), "*.toml")
+
+
+def has_suffix(reference: str | Path, *suffixes: str) -> bool:
+    return str(reference).lower().endswith(suffixes)
+
+
+def absolute(reference: str | Path, folder: Path | None = None) -> Path:
+    """The file that a user means. A relative path starts from ``folder``, or else from the working folder."""
+    text = str(reference)
+    if folder is not None and "\\" in text and not (folder / text).exists():
+        text = text.replace("\\", "/")  # The file that names it was written on Windows.
+    try:
+        return ((folder or Path()) / Path(text).expanduser()).resolve()
+    except (OSError, RuntimeError, ValueError):
+        raise InputError(f"{text[:200]!r} is not a usable path.") from None
+
+
+@cache
+def built_in(name: str) -> type[Component]:
+    return load_component(component_files()[name].read_text(encoding="utf-8"), component_files()[name].name)
+
+
+def names_of_kind(kind: str | None) -> list[str]:
+    return [name for name in component_files() if kind is None or built_in(name).kind == kind]
+
+
+def find_component(reference: str | Path, place: str = "", kind: str | None = None) -> type[Component]:
+    """A component by its built-in name or its ``.py`` file. ``kind`` narrows the suggestions for a wrong name."""
+    if has_suffix(reference, ".py"):
+        path = absolute(reference)
+        return load_component(decode(read_bytes(path, MOST_BYTES)), str(path))
+    if reference not in component_files():
+        error = unknown(kind or "component", reference, names_of_kind(kind), place)
+        raise InputError(f"{error} A file of your own must end in .py or .fmu.")
+    return built_in(str(reference))

@@ -1,0 +1,208 @@
+"""A ready-made FMU in a slot: its ports under our names and units, and its parameters."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import fmpy
+import numpy as np
+
+from ..errors import InputError, unknown
+from ..export.archive import unpack
+from ..export.cache import temporary_folder
+from ..export.units import base_unit, conversion
+from ..kit.bases.battery import Battery
+from ..kit.bases.controller import Controller
+from ..kit.bases.nameplate import NAMEPLATE
+from ..kit.bases.ultracapacitor import Ultracapacitor
+from ..kit.component import Component, Plant, Sampled
+from ..kit.curves import Polynomial, number
+from ..kit.declarations import Input, Output
+from ..kit.model import Model
+from .catalog import built_in
+from .slot import ForeignFmu, Slot
+
+_REAL = ("Real", "Float64")
+_FILLED = ("series", "parallel", "initial_soc", "initial_voltage", "first_step", "initial_temperature")
+
+
+@dataclass(frozen=True)
+class Link:
+    """One of our ports on the FMU: ours = theirs * factor + offset. Without a reference, ours is the offset."""
+
+    reference: int | None
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+class ForeignModel(Model):
+    """Stands for the FMU wherever a model is needed. It has ports but no equations."""
+
+    folder: Path
+    model_description: Any
+    links: dict[str, Link]
+    settings: list[tuple[Any, Any]]
+    """Its variables to set before it starts, each with its value."""
+
+
+@lru_cache(maxsize=64)
+def _unpacked(path: str, stamp: object) -> tuple[Path, Any]:
+    folder = temporary_folder() / f"fmu-{abs(hash((path, stamp))):x}"
+    unpack(Path(path), folder)
+    try:
+        description = fmpy.read_model_description(folder, validate=False)
+    except Exception as error:
+        raise InputError(f"{path}: cannot read modelDescription.xml ({error}). 'hess check' says more.") from None
+    if description.fmiVersion[:1] not in ("2", "3") or description.coSimulation is None:
+        raise InputError(f"{path}: a slot takes an FMI 2 or FMI 3 co-simulation FMU. Export it again as one.")
+    platform = fmpy.platform if description.fmiVersion.startswith("2") else fmpy.platform_tuple
+    binary = f"binaries/{platform}/{description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
+    if not re.fullmatch(r"\w+", description.coSimulation.modelIdentifier) or not (folder / binary).is_file():
+        found = ", ".join(sorted(each.name for each in folder.glob("binaries/*"))) or "none"
+        raise InputError(f"{path}: it has no {binary} (platforms: {found}). Export it again for this platform.")
+    return folder, description
+
+
+def open_fmu(fmu: ForeignFmu) -> tuple[Path, Any]:
+    path = Path(fmu.path)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Check the path.")
+    return _unpacked(fmu.path, (path.stat().st_mtime_ns, path.stat().st_size))
+
+
+def parameter_names(fmu: ForeignFmu) -> dict[str, Any]:
+    variables = open_fmu(fmu)[1].modelVariables
+    return {each.name: each for each in variables if each.causality == "parameter" and not each.dimensions}
+
+
+@cache
+def _our_units(slot: str) -> dict[str, str]:
+    """The unit of each port that a slot may have."""
+    bases: dict[str, type[Component]] = {"controller": Controller, "battery": Battery, "uc": Ultracapacitor}
+    component = bases.get(slot) or (built_in(slot) if slot in ("bus", "converter") else Controller)
+    units = {name: each.unit for name, each in component.declarations.items()}
+    return {"load_current": "A", "measured_power": "W", **units}
+
+
+def _link(port: str, variable: Any, slot: str, fmu: ForeignFmu, place: str) -> tuple[Link, str]:
+    stated = fmu.units.get(port, "").strip()
+    declared = variable.unit or getattr(variable.declaredType, "unit", None) or ""
+    theirs, ours = stated.removeprefix("-").strip() or declared, _our_units(slot).get(port)
+    factor, offset = 1.0, 0.0
+    if theirs and ours and theirs != ours:
+        try:
+            factor, offset = conversion(theirs, ours)
+        except InputError as error:
+            raise InputError(f"{place}: {variable.name}, for {port}: {error} State its unit in fmu.units.") from None
+    elif theirs and not ours and (unit := base_unit(theirs)) and (unit.factor, unit.offset) != (1.0, 0.0):
+        factor, offset, theirs = unit.factor, unit.offset, ""  # A port of its own goes to SI too.
+    return Link(variable.valueReference, -factor if stated.startswith("-") else factor, offset), ours or theirs or "1"
+
+
+def _ports(slot: str, fmu: ForeignFmu, description: Any, place: str) -> tuple[dict[str, Any], dict[str, Link]]:
+    signals = {
+        each.name: each
+        for each in description.modelVariables
+        if each.type in _REAL and not each.dimensions and each.causality in ("input", "output", "local")
+    }
+    ports = {}
+    for name, variable in signals.items():
+        if variable.causality != "local" and name not in fmu.names.values():
+            port = re.sub(r"[^A-Za-z0-9_]", "_", name).lstrip("_0123456789")
+            if port and port not in ("time", "name", "step_size", "sample", "sample_time") and not hasattr(Plant, port):
+                ports[port] = variable
+    for port, name in fmu.names.items():
+        if name not in signals:
+            raise unknown(f"real input or output of {Path(fmu.path).name}", name, signals, f"{place}, fmu.names.{port}")
+        if not re.fullmatch(r"[A-Za-z]\w*", port, re.ASCII):
+            raise InputError(f'{place}, fmu.names: {port!r} is no port\'s name. Write: our_name = "its name".')
+        if slot in ("controller", "battery", "uc") and port not in _our_units(slot):
+            raise unknown(f"port of a {slot}", port, _our_units(slot), f"{place}, fmu.names")
+        ports[port] = signals[name]
+    for port in fmu.units.keys() - ports.keys():
+        raise unknown("port", port, ports, f"{place}, fmu.units")
+    declarations: dict[str, Any] = {}
+    links = {}
+    for port, variable in ports.items():
+        links[port], unit = _link(port, variable, slot, fmu, place)
+        meaning = variable.description or variable.name
+        start = float(variable.start or 0.0) * links[port].factor + links[port].offset
+        declarations[port] = Input(start, unit, meaning) if variable.causality == "input" else Output(unit, meaning)
+    for port, value in fmu.constants.items():
+        declarations[port], links[port] = Output(_our_units(slot).get(port, "1"), "Constant"), Link(None, 0.0, value)
+    if slot in ("battery", "uc") and not isinstance(declarations.get("current"), Input):
+        raise InputError(f"{place}: {Path(fmu.path).name} lacks the input current. Map it in fmu.names.")
+    return declarations, links
+
+
+def _curve_entries(name: str, curve: Any, starts: Mapping[str, float], soc: float) -> dict[str, float]:
+    """A curve in whichever form the FMU was built with."""
+    if name in starts:
+        return {name: curve(soc) if callable(curve) else curve}
+    if not callable(curve) or f"{name}_t1" in starts:
+        return {}
+    if terms := [key for key in starts if re.fullmatch(rf"{name}_c\d+", key)]:
+        if isinstance(curve, Polynomial) and len(curve.coefficients) <= len(terms):
+            return dict(zip(terms, [*curve.coefficients, *[0.0] * len(terms)], strict=False))
+        grid = np.linspace(0.05, 1.0, 96)
+        fitted = np.polynomial.polynomial.polyfit(grid, curve(grid) + 0 * grid, len(terms) - 1)
+        return dict(zip(terms, map(float, fitted), strict=True))
+    points = [key for key in starts if re.fullmatch(rf"{name}_x\d+", key)]
+    return {f"{name}_y{key.rpartition('x')[2]}": curve(starts[key]) for key in points}
+
+
+def _filled(name: str, slot: Slot, starts: Mapping[str, float], fills: Mapping[str, Any]) -> dict[str, float]:
+    """Values from the scenario for parameters that still have the kit's default. Those baked in are kept."""
+    known = {**Sampled.declarations, **NAMEPLATE}
+    if name in ("battery", "uc"):
+        store = (Battery if name == "battery" else Ultracapacitor).declarations
+        known = {key: store[key] for key in _FILLED if key in store}
+        fills = {**fills, **slot.parameters}
+    elif name == "bus":
+        known = built_in("bus").declarations
+    filled = {}
+    for key in known.keys() & fills.keys():
+        parameter: Any = known[key]
+        default = _curve_entries(key, parameter.parse(parameter.default), starts, 0.8)
+        if all(starts.get(entry) == value for entry, value in default.items()):
+            filled |= _curve_entries(key, fills[key], starts, fills.get("battery_initial_soc", 0.5))
+    return filled
+
+
+def _checked(variable: Any, value: Any, place: str) -> Any:
+    if variable.type == "String" and isinstance(value, str):
+        return value
+    try:
+        if variable.type in ("String", "Binary", "Clock"):
+            raise InputError(f"is of type {variable.type}")
+        value = number(value)
+        low, high = float(variable.min or "-inf"), float(variable.max or "inf")
+        if not low <= value <= high:
+            raise InputError(f"must be from {low:g} to {high:g}, but is {value:g}")
+        if variable.type not in (*_REAL, "Float32") and not value.is_integer():
+            raise InputError(f"must be a whole number, but is {value:g}")
+    except InputError as error:
+        raise InputError(f"{place}: {variable.name} {error}.") from None
+    return value if variable.type in (*_REAL, "Float32") else int(value)
+
+
+def foreign_model(name: str, slot: Slot, fills: Mapping[str, Any], place: str) -> ForeignModel:
+    assert slot.fmu is not None
+    folder, description = open_fmu(slot.fmu)
+    parameters = parameter_names(slot.fmu)
+    for key in slot.fmu.parameters.keys() - parameters.keys():
+        raise unknown(f"parameter of {Path(slot.fmu.path).name}", key, parameters, place)
+    starts = {key: float(each.start or 0.0) for key, each in parameters.items() if each.type in _REAL}
+    values = {**_filled(name, slot, starts, fills), **slot.fmu.parameters}
+
+    declarations, links = _ports(name, slot.fmu, description, place)
+    members = {"name": slot.label, "kind": name, "__doc__": description.description, **declarations}
+    model = ForeignModel(type("Foreign", (Plant,), members))
+    model.folder, model.model_description, model.links = folder, description, links
+    model.settings = [(parameters[key], _checked(parameters[key], value, place)) for key, value in values.items()]
+    if "sample_time" in starts:
+        model.parameters["sample_time"] = float(values.get("sample_time", starts["sample_time"]))
+    return model

@@ -1,0 +1,96 @@
+"""The co-simulation master: steps a system's FMUs in order, under FMPy."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import TracebackType
+
+import numpy as np
+
+from ..errors import InputError, SimulationError
+from ..kit.system import System
+from .foreign import ForeignModel
+from .unit import ForeignUnit, Signals, Unit
+
+
+class Master:
+    """Use it in a ``with`` block. ``signals`` holds the latest value of each of ``system.outputs()``.
+
+    An ``open_slot`` gets no FMU: the caller writes its outputs into ``signals``.
+    """
+
+    def __init__(self, system: System, engine: str, open_slot: str | None = None) -> None:
+        self.system = system
+        self.index = {port: position for position, port in enumerate(system.outputs())}
+        self.signals: Signals = np.zeros(len(self.index))
+        self.units: dict[str, Unit] = {}
+        self._steppers: dict[str, Callable[[float, float], None]] = {}
+        first = 0
+        for slot, model in system.models.items():
+            if slot != open_slot:
+                feeds = {name: self.index[source] for (target, name), source in system.wires.items() if target == slot}
+                sort = ForeignUnit if isinstance(model, ForeignModel) else Unit
+                self.units[slot] = sort(slot, model, engine, self.signals, first, feeds)
+            first += sum(each.is_output for each in model.variables)
+
+    def __enter__(self) -> "Master":
+        ready: set[int] = set()
+        try:
+            for slot in self.system.start_order:
+                if slot in self.units:
+                    with self._blaming(slot, "at the start"):
+                        self.units[slot].start(ready)
+                    self._steppers[slot] = self.units[slot].stepper()
+                    ready.update(position for port, position in self.index.items() if port[0] == slot)
+        except BaseException:
+            self.close(failed=True)
+            raise
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.close(failed=error is not None)
+
+    def close(self, failed: bool = False) -> None:
+        self._steppers.clear()
+        for unit in self.units.values():
+            unit.close(failed)
+
+    @contextmanager
+    def _blaming(self, slot: str, when: str) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, SimulationError):
+            raise
+        except Exception as error:  # FMPy raises plain exceptions.
+            cause = "; ".join(dict.fromkeys(self.units[slot].log[-3:])) or str(error) or "it logged no cause"
+            if getattr(self.units[slot].fmu, "interrupted", False):  # Ctrl-C landed inside a Python FMU.
+                raise KeyboardInterrupt from None
+            raise SimulationError(f"{slot} ({self.system.models[slot].name}) failed {when}: {cause}") from None
+
+    def step(self, slots: list[str], number: int) -> None:
+        """Take step ``number`` in some of the slots."""
+        time = number * self.system.step
+        for slot in slots:
+            with self._blaming(slot, f"at t = {time:.10g} s"):
+                self._steppers[slot](time, self.system.step)
+
+    def run(self, progress: Callable[[int, int], None] | None = None) -> Signals:
+        """Take all steps, and return every output at each, one signal to a row."""
+        size, steps, signals = self.system.step, self.system.steps, self.signals
+        table = np.empty((len(signals), steps + 1))
+        columns = table.T
+        columns[0] = signals
+        steppers = [self._steppers[slot] for slot in self.units]
+        for first in range(0, steps, 1000):
+            last = min(first + 1000, steps)
+            try:
+                for number in range(first, last):
+                    time = number * size
+                    for stepper in steppers:
+                        stepper(time, size)
+                    columns[number + 1] = signals
+            except Exception:
+                with self._blaming(list(self.units)[steppers.index(stepper)], f"at t = {time:.10g} s"):
+                    raise
+            if progress:
+                progress(last, steps)
+        return table

@@ -1,0 +1,58 @@
+"""The plant's nameplate: what a scenario tells its controller and estimators about whole packs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..kit.bases.battery import merged_pair
+from ..kit.model import defaults
+from .conversion import to_common
+from .slot import Slot
+
+
+def _battery(cell: Mapping[str, Any]) -> dict[str, Any]:
+    series, parallel = cell["series"], cell["parallel"]
+    resistance, time_constant = merged_pair(cell)
+    return {
+        "battery_series": series,
+        "battery_parallel": parallel,
+        "battery_capacity": cell["capacity"] * parallel,
+        "battery_open_circuit_voltage": cell["open_circuit_voltage"].scaled(series),
+        "battery_resistance": cell["ohmic_resistance"].scaled(series / parallel),
+        "battery_polarization_resistance": resistance * series / parallel,
+        "battery_polarization_time": time_constant,
+        **{f"battery_{name}_soc": cell[f"{name}_soc"] for name in ("initial", "minimum", "maximum")},
+        **{f"battery_{name}_voltage": cell[f"{name}_voltage"] * series for name in ("minimum", "maximum")},
+        **{f"battery_{name}_current": cell[f"{name}_current"] * parallel for name in ("maximum", "maximum_charge")},
+    }
+
+
+def _uc(cell: Mapping[str, Any]) -> dict[str, Any]:
+    series, parallel = cell["series"], cell["parallel"]
+    return {
+        "uc_series": series,
+        "uc_parallel": parallel,
+        "uc_capacitance": cell["capacitance"] * parallel / series,
+        "uc_capacitance_slope": cell["capacitance_slope"] * parallel / series**2,
+        "uc_resistance": cell["series_resistance"] * series / parallel,
+        "uc_fast_resistance": cell["series_resistance"] * cell["fast_share"] * series / parallel,
+        "uc_polarization_time": cell["polarization_time"],
+        "uc_leakage_resistance": cell["leakage_resistance"] * series / parallel,
+        "uc_maximum_current": cell["maximum_current"] * parallel,
+        **{
+            f"uc_{name}_voltage": cell[f"{name}_voltage"] * series
+            for name in ("initial", "minimum", "maximum", "rated")
+        },
+    }
+
+
+def read_nameplate(slots: Mapping[str, Slot], on_bus: tuple[str, ...]) -> dict[str, Any]:
+    """The values of ``kit.nameplate`` for the stores that are there. No converter counts as an ideal one."""
+    plate: dict[str, Any] = {"uc_on_bus": float("uc" in on_bus)}
+    for name, describe in (("battery", _battery), ("uc", _uc)):
+        if name in slots:
+            plate |= describe(to_common(slots[name].definition, slots[name].parameters, name))
+    converter = slots.get("converter", Slot())
+    values = {**defaults(converter.definition), **converter.parameters} if converter.component else {}
+    for name, ideal in (("efficiency", 1.0), ("resistance", 0.0), ("maximum_current", 1e6)):
+        plate[f"converter_{name}"] = values.get(name, ideal)
+    return plate

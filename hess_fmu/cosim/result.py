@@ -1,0 +1,74 @@
+"""What a run gives."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import SimulationError
+from ..files.cycle import Column
+from ..kit.instance import SAMPLE_SLACK
+from ..kit.system import Port
+from . import metrics
+from .setup import Setup
+
+if TYPE_CHECKING:
+    from .unit import Signals
+
+SPLIT_TOLERANCE = 1e-6
+"""A controller's powers must sum to the load within this share of 1 W plus their magnitudes."""
+
+
+@dataclass
+class Result:
+    setup: Setup = field(repr=False)
+    engine: str
+    simulation_s: float
+    """Wall time of stepping alone."""
+    signals: dict[str, Column] = field(repr=False)
+    """By ``slot.name``. Entry 0 is the start; entry k has states at the end of step k and flows over it."""
+    audit: dict[str, float] = field(repr=False)
+    violations: list[metrics.Violation]
+    metrics: dict[str, float]
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def time(self) -> Column:
+        return np.arange(self.setup.system.steps + 1) * self.setup.system.step
+
+
+def _check_split(setup: Setup, signals: dict[str, Column]) -> None:
+    """Refuse a run whose controller did not share out the load that it was shown."""
+    system = setup.system
+    source = system.wires.get(("controller", "load_power"))
+    if "controller" not in system.models or source is None or source[0] != "load":
+        return
+    battery, uc = signals["controller.battery_power"][1:], signals["controller.uc_power"][1:]
+    load = signals[".".join(source)][1:]
+    error = np.abs(battery + uc - load)
+    if error.max() <= SPLIT_TOLERANCE:
+        return
+    wrong = error > SPLIT_TOLERANCE * (1 + np.abs(battery) + np.abs(uc))
+    period = system.models["controller"].parameters.get("sample_time", system.step)
+    taken = np.ceil((np.arange(system.steps + 1) - SAMPLE_SLACK) * system.step / period)
+    wrong &= np.diff(taken) > 0
+    if wrong.any():
+        at = int(wrong.argmax())
+        raise SimulationError(
+            f"controller ({system.models['controller'].name}) failed at t = {at * system.step:.10g} s: battery_power "
+            f"({battery[at]:.7g} W) and uc_power ({uc[at]:.7g} W) do not sum to load_power ({load[at]:.7g} W). "
+            "Return self.split(battery_power), which gives the ultracapacitor the rest."
+        )
+
+
+def score(setup: Setup, engine: str, seconds: float, ports: list[Port], table: "Signals") -> Result:
+    """A result from recorded outputs, one to a row of ``table``."""
+    signals: dict[str, Any] = {f"{slot}.{name}": row for (slot, name), row in zip(ports, table, strict=True)}
+    for store in ("battery", "uc"):
+        if store in setup.system.models:
+            source = setup.system.wires.get((store, "current"))
+            signals[f"{store}.current"] = signals[".".join(source)] if source else np.zeros(table.shape[1])
+    _check_split(setup, signals)
+    terms, broken = metrics.audit(setup, signals), metrics.violations(setup, signals)
+    return Result(setup, engine, seconds, signals, terms, broken, metrics.metrics(setup, signals, terms, broken))

@@ -1,0 +1,109 @@
+"""What fills one slot of a scenario, and how that is changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..kit.component import Component
+from ..kit.declarations import Input
+from ..kit.model import defaults, parse_parameters, settable
+from .catalog import absolute, find_component, has_suffix
+from .conversion import COMMON_MODELS, convert
+from .parameter_file import ParameterSet
+
+FIXED_SLOTS = ("load", "controller", "converter", "bus", "battery", "uc")
+"""Each takes a component of the kind that has its name. Any other slot takes any component."""
+
+_PACK = ("series", "parallel", "initial_soc", "minimum_soc", "maximum_soc")
+
+
+@dataclass(frozen=True)
+class ForeignFmu:
+    """A ready-made FMU, and how its variables answer to ours."""
+
+    path: str
+    names: Mapping[str, str] = field(default_factory=dict)
+    """Our port -> its variable."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Our port -> its variable's unit, where the FMU does not say. A leading minus reverses the sign."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """Our outputs that it lacks."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """By its own names, in its own units."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    component: str = ""
+    """A built-in name or the absolute path of a ``.py`` file. Beside an FMU, it only describes the nameplate."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The values that were given, parsed. The rest are filled from the nameplate or keep their defaults."""
+    fmu: ForeignFmu | None = None
+
+    @property
+    def definition(self) -> type[Component]:
+        return find_component(self.component)
+
+    @property
+    def label(self) -> str:
+        return Path(self.fmu.path).stem if self.fmu else self.definition.name
+
+    def with_parameters(self, given: Mapping[str, Any], place: str) -> "Slot":
+        if self.fmu:
+            from .foreign import parameter_names
+
+            described = settable(self.definition) if self.component else {}
+            own = {name: v for name, v in given.items() if name not in described or name in parameter_names(self.fmu)}
+            rest = {name: value for name, value in given.items() if name in described}
+            parsed = parse_parameters(self.definition, rest, place) if rest else {}
+            fmu = replace(self.fmu, parameters={**self.fmu.parameters, **own})
+            return Slot(self.component, {**self.parameters, **parsed}, fmu)
+        for name in given:
+            if isinstance(self.definition.declarations.get(name), Input):
+                hint = "Set ambient.temperature." if name == "ambient_temperature" else "Wire it under [wiring]."
+                raise InputError(f"{place}: {name} is an input of {self.label}, not a parameter. {hint}")
+        return replace(self, parameters={**self.parameters, **parse_parameters(self.definition, given, place)})
+
+    def with_preset(self, name: str, preset: ParameterSet, place: str) -> "Slot":
+        """Another cell, or vehicle, in the same pack: the counts and the state of charge stay."""
+        target = _of_kind(name, preset.component, place)
+        pack = {key: value for key, value in self.parameters.items() if key in _PACK and key in settable(target)}
+        if name == "uc" and "initial_voltage" in self.parameters and "initial_voltage" in settable(target):
+            before, after = (
+                {**defaults(c), **p} for c, p in ((self.definition, self.parameters), (target, preset.parameters))
+            )
+            share = (before["initial_voltage"] - before["minimum_voltage"]) / _window(before)
+            pack["initial_voltage"] = max(after["minimum_voltage"] + share * _window(after), 0.0)
+        return Slot(preset.component, {**preset.parameters, **pack})
+
+    def with_component(
+        self, name: str, reference: str | Path, given: Mapping[str, Any], place: str, folder: Path | None = None
+    ) -> "Slot":
+        """Another model of the same thing, and then the ``given`` parameters."""
+        if has_suffix(reference, ".fmu"):
+            fmu = ForeignFmu(str(absolute(reference, folder)))
+            described = self if self.component else Slot(COMMON_MODELS.get(name, ""))
+            kept = described if name in (*COMMON_MODELS, "converter") else Slot()
+            return replace(kept, fmu=fmu).with_parameters(given, place)
+        reference = str(absolute(reference, folder) if has_suffix(reference, ".py") else reference)
+        target = _of_kind(name, reference, place)
+        if not self.component or name == "controller":
+            return Slot(reference).with_parameters(given, place)
+        # A conversion depends on the pack's state, so the values that both models declare alike are set before it.
+        source = self.definition
+        alike = {key: v for key, v in given.items() if settable(source).get(key, 0) is settable(target).get(key, 1)}
+        values = {**self.parameters, **parse_parameters(source, alike, place)}
+        return Slot(reference, convert(source, values, target, place)).with_parameters(given, place)
+
+
+def _window(cell: Mapping[str, Any]) -> float:
+    return cell["maximum_voltage"] - cell["minimum_voltage"] or 1.0
+
+
+def _of_kind(slot: str, reference: str, place: str) -> type[Component]:
+    component = find_component(reference, place, slot if slot in FIXED_SLOTS else None)
+    if slot in FIXED_SLOTS and component.kind != slot:
+        raise InputError(f"{place}: {component.name} is of kind {component.kind!r}, and this slot needs a {slot!r}.")
+    return component

@@ -1,0 +1,19 @@
+// Draws the page's figures, and keeps those that share a link at the same zoom.
+(async () => {
+  const figures = JSON.parse(document.getElementById("figures").textContent);
+  const config = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["lasso2d", "select2d", "sendChartToCloud"] };
+  const plots = await Promise.all(figures.map((figure, index) => Plotly.newPlot(`plot-${index}`, figure.data, figure.layout, config)));
+  let following = false;
+  plots.forEach((plot, index) => {
+    if (!figures[index].link) return;
+    const others = plots.filter((other, at) => at !== index && figures[at].link === figures[index].link);
+    plot.on("plotly_relayout", async (change) => {
+      if (following || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+      following = true;
+      const update = change["xaxis.autorange"] ? { "xaxis.autorange": true } : { "xaxis.range": [...plot.layout.xaxis.range] };
+      await Promise.all(others.map((other) => Plotly.relayout(other, update)));
+      following = false;
+    });
+  });
+  document.body.dataset.drawn = plots.length;
+})();

@@ -1,0 +1,1 @@
+"""One study for each paper whose results ``hess reproduce`` sets beside ours."""

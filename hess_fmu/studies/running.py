@@ -1,0 +1,23 @@
+"""Running any scenario, the optimum's included."""
+
+from ..cosim.engines import Progress, simulate
+from ..cosim.result import Result
+from ..cosim.scenario import Scenario
+from ..cosim.setup import Setup, resolve
+
+
+def prepare(scenario: Scenario) -> Setup:
+    """Resolve a scenario. If its controller is the optimum, find that controller's policy too."""
+    setup = resolve(scenario)
+    controller = setup.scenario.slots.get("controller")
+    if controller is not None and controller.component == "optimum":
+        from .optimum import with_policy
+
+        return with_policy(setup)
+    return setup
+
+
+def run_scenario(
+    scenario: Scenario, engine: str | None = None, *, keep_signals: bool = True, progress: Progress | None = None
+) -> Result:
+    return simulate(prepare(scenario), engine, keep_signals=keep_signals, progress=progress)
