@@ -93,7 +93,7 @@ def _load(system: System) -> tuple[_Library, "array[float]"]:
 
     ``Model.variables`` and ``structure_key`` would cost a sweep more than its runs, so one pass stands for both.
     """
-    structure: list[Hashable] = [system.start_order, *system.wires.items()]
+    structure: list[object] = [system.start_order, *system.wires.items()]
     parameters = []
     for slot, model in system.models.items():
         numbers: list[float] = []

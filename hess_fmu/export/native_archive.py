@@ -88,7 +88,7 @@ def _main_source(program: Program, fmi: int) -> Iterator[str]:
         yield "};\n\n"
     pointers = "".join(f"hess_data{at} + 1, " for at in range(len(program.data)))
     yield f"static const double *const hess_data[] = {{{pointers}NULL}};\n\n"
-    yield f"/* Linked statically, the functions carry this prefix. A shared library needs FMI{fmi}_OVERRIDE_FUNCTION_PREFIX. */\n"
+    yield f"/* For a shared library, define FMI{fmi}_OVERRIDE_FUNCTION_PREFIX. */\n"
     yield f"#if !defined(FMI{fmi}_OVERRIDE_FUNCTION_PREFIX) && !defined(FMI{fmi}_FUNCTION_PREFIX)\n"
     yield f"#define FMI{fmi}_FUNCTION_PREFIX {interface.identifier}_\n#endif\n\n"
     yield f'#include "hess_fmi{fmi}.h"\n'
