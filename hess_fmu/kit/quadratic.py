@@ -163,8 +163,9 @@ def solve_qp(hessian: Matrix, gradient: Matrix, rows: Matrix, offsets: Matrix) -
     import numpy
 
     data = [numpy.ascontiguousarray(each) for each in (hessian, gradient[:, 0], rows, -offsets[:, 0])]
-    if not any(numpy.isnan(each).any() for each in data):
-        solution, _, status, _ = daqp.solve(*data, primal_tol=TOLERANCE, eps_prox=0)
+    # At the tight tolerance, rounding makes DAQP take a few degenerate vertices for infeasible.
+    for tolerance in () if any(numpy.isnan(each).any() for each in data) else (TOLERANCE, 1000 * TOLERANCE):
+        solution, _, status, _ = daqp.solve(*data, primal_tol=tolerance, eps_prox=0)
         if status == 1 and numpy.isfinite(solution).all():
             return solution.reshape(size, 1), 1.0
     return numpy.zeros((size, 1)), 0.0

@@ -240,6 +240,15 @@ class PredictiveController(Controller):
         power = clip(power, battery.bus_power(charge), battery.bus_power(discharge))
         return both(self.low_voltage_guard, state[2] < lowest - GUARD_DEPTH), power
 
+    def _passable(self, state: Sequence[Value], power: Value) -> Value:
+        """The battery's power, held to what the converter can pass. Else the filter would count power never given."""
+        battery, uc, most = self._battery_cell(state), self._uc_cell(state), self.converter_maximum_current
+        low, high = (battery.bus_power(each / self.battery_parallel) for each in (-most, most))
+        uc_low, uc_high = (uc.bus_power(each / self.uc_parallel) for each in (-most, most))
+        return where(
+            self.uc_on_bus, clip(power, low, high), clip(power, self.load_power - uc_high, self.load_power - uc_low)
+        )
+
     def _expect(self, model: Prediction, predicted: Matrix) -> Values:
         return by_entry(predicted=predicted, expected=model.sensed @ predicted)
 
@@ -262,6 +271,7 @@ class PredictiveController(Controller):
         first_move, *_, slack = flat(plan)
         battery_scale, load_scale = self._power_scales
         power = where(solved, where(guarded, recharging, first_move * battery_scale), self.load_power)
+        power = self._passable(state, power)
 
         inputs = column([power / battery_scale, self.load_power / load_scale, 1.0])
         return {

@@ -1,0 +1,54 @@
+"""Running a function of matrices through the C routines that its trace calls."""
+
+import ctypes
+import subprocess
+import sys
+
+import numpy as np
+
+from hess_fmu.export.emitter import routine_sources
+from hess_fmu.kit import horizon, matrices, quadratic
+from hess_fmu.kit.routines import Routine, recorder
+
+GUARD = 12345.678
+
+
+class Compiled:
+    """``compiled(function, *arguments)`` gives each array to the function as a traced matrix, and runs the C at once."""
+
+    def __init__(self, folder):
+        found = [each for module in (matrices, quadratic, horizon) for each in vars(module).values()]
+        routines = [each for each in found if isinstance(each, Routine)]
+        self.names = [each.name for each in routines]
+        table = "__declspec(dllexport) " if sys.platform == "win32" else ""
+        table += f"void *routines[] = {{{', '.join(self.names)}}};\n"
+        source, library = folder / "routines.c", folder / "routines.library"
+        source.write_text(f"#include <math.h>\n{routine_sources(routines)}{table}", encoding="utf-8")
+        flags = ["-O2", "-ffp-contract=off", "-shared", "-Wall", "-Wextra", "-Werror"]
+        subprocess.run([sys.executable, "-m", "ziglang", "cc", *flags, source, "-o", library], check=True)
+        self.table = (ctypes.CFUNCTYPE(None) * len(routines)).in_dll(ctypes.CDLL(str(library)), "routines")
+
+    def record(self, routine, arguments, size):
+        result = np.full(size + 8, np.nan)  # Scratch that is read before it is written spoils the answer.
+        result[size:] = GUARD
+        arrays = [each if type(each) is int else np.array(each, dtype=float) for each in arguments]
+        passed = [each if type(each) is int else ctypes.c_void_p(each.ctypes.data) for each in (*arrays, result)]
+        self.table[self.names.index(routine.name)](*passed)
+        assert (result[size:] == GUARD).all(), f"{routine.name} wrote past its result"
+        return result[:size]
+
+    def __call__(self, function, *arguments):
+        token = recorder.set(self.record)
+        try:
+            result = function(*map(_traced, arguments))
+        finally:
+            recorder.reset(token)
+        return tuple(map(_plain, result)) if isinstance(result, tuple) else _plain(result)
+
+
+def _traced(value):
+    return matrices.TracedMatrix(value.ravel(), value.shape) if isinstance(value, np.ndarray) else value
+
+
+def _plain(value):
+    return np.reshape(value.entries, value.shape) if isinstance(value, matrices.TracedMatrix) else value
