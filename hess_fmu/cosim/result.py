@@ -35,7 +35,7 @@ class Result:
 
     @cached_property
     def time(self) -> Column:
-        return np.arange(self.setup.system.steps + 1) * self.setup.system.step
+        return np.round(np.arange(self.setup.system.steps + 1) * self.setup.system.step, 9)  # 0.3, not 0.300...04.
 
 
 def _check_split(setup: Setup, signals: dict[str, Column]) -> None:

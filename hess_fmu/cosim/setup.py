@@ -64,7 +64,7 @@ class Setup:
 def _filled_names(component: type[Component], slot: str) -> set[str]:
     own = {"battery_connected", "uc_connected", "maximum_voltage"} if slot == "bus" else set()
     inherited = {"sample_time"} if settable(component).get("sample_time") is vars(Sampled)["sample_time"] else set()
-    return {*NAMEPLATE, "first_step", "initial_temperature", "unscaled_peak_power", *own, *inherited}
+    return {*NAMEPLATE, "objective", "first_step", "initial_temperature", "unscaled_peak_power", *own, *inherited}
 
 
 @lru_cache(maxsize=32)
@@ -140,6 +140,7 @@ def _fills(scenario: Scenario, slots: Mapping[str, Slot], plate: Mapping[str, An
     on_bus = TOPOLOGIES[scenario.topology].on_bus
     fills = {
         **plate,
+        "objective": scenario.objective,
         "first_step": scenario.step,
         "sample_time": scenario.sample_time or scenario.step,
         "battery_connected": float("battery" in on_bus),

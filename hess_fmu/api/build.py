@@ -1,0 +1,187 @@
+"""``hess_fmu.build``."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..cosim.catalog import absolute, component_files, find_component, has_suffix, preset_files, scenario_files
+from ..cosim.documents import read_toml
+from ..cosim.scenario import cycle_source
+from ..cosim.standalone import standalone_model
+from ..errors import InputError, unknown
+from ..export.model_description import identifier_of
+from ..files.cycle import Cycle
+from ..kit.errors import NotTraceableError
+from ..kit.model import Model
+from ..storage import staged
+from ..studies.running import prepare
+from .run import chosen_scenario
+
+Target = str | Path
+
+
+@dataclass(frozen=True)
+class Build:
+    fmus: list[Path]
+    ssps: list[Path]
+    skipped: dict[str, str]
+    """Why, for each component that cannot be built in the form asked."""
+
+    def to_json(self) -> dict[str, Any]:
+        skipped = [{"name": name, "reason": reason} for name, reason in self.skipped.items()]
+        return {"fmus": list(map(str, self.fmus)), "ssps": list(map(str, self.ssps)), "skipped": skipped}
+
+
+def _is_scenario(target: Target) -> bool:
+    if has_suffix(target, ".toml"):
+        content = read_toml(absolute(target))
+        return content.get("format", "hess-parameters" if "component" in content else "") != "hess-parameters"
+    if has_suffix(target, ".fmu"):
+        raise InputError(f"{target} is built already. Give a component's name, a .py file or a .toml file.")
+    names = {**component_files(), **preset_files(), **scenario_files()}
+    if not has_suffix(target, ".py") and target not in names:
+        raise InputError(f"{unknown('component or scenario', target, names)} A file must end in .py or .toml.")
+    return target in scenario_files()
+
+
+def _component(
+    target: Target, scenario: Target | None, settings: Mapping[str, Any], options: Mapping[str, Any]
+) -> Model:
+    """Alone, or as it would be in a scenario's slot."""
+    if scenario is None:
+        cycle = options["cycle"]
+        source = cycle_source(cycle, {}) if isinstance(cycle, str | Path) else cycle
+        model = standalone_model(target, cycle=source)
+        prefixes = (f"{model.component.kind}.", f"{model.name}.")
+        own = {key.partition(".")[2] if key.startswith(prefixes) else key: value for key, value in settings.items()}
+        return standalone_model(target, own, source) if own else model
+    kind = standalone_model(target).component.kind
+    loaded = (
+        prepare(chosen_scenario(scenario, options["cycle"], {}))
+        if kind not in ("controller", "battery", "uc")
+        else None
+    )
+    slot = kind
+    if loaded is not None:
+        slot = next(
+            (name for name, model in loaded.system.models.items() if model.name == find_component(target).name), ""
+        )
+        if not slot:
+            raise InputError(f"--scenario: {scenario} has no slot that holds {target}. Build it without --scenario.")
+    own = {key if "." in key else f"{slot}.{key}": value for key, value in settings.items()}
+    swap = {} if loaded else {kind: target}
+    return prepare(chosen_scenario(scenario, reading={}, settings=own, **{**options, **swap})).system.models[slot]
+
+
+def build(
+    *targets: Target,
+    out: str | Path,
+    all: bool = False,
+    native: bool = False,
+    fmi: int = 2,
+    settings: Mapping[str, Any] | None = None,
+    scenario: Target | None = None,
+    cycle: Target | Cycle | None = None,
+    controller: Target | None = None,
+    battery: Target | None = None,
+    uc: Target | None = None,
+    step: float | None = None,
+    plant_only: bool = False,
+    ssp: bool = False,
+    platforms: Sequence[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Build:
+    """Build FMUs into the folder ``out``: all of them, or none.
+
+    A target is a component (a built-in name, a ``.py`` file or a parameter file) or a scenario. ``settings`` bakes in
+    start values, and ``scenario`` fills a component's parameters from that scenario's packs. A scenario gives one
+    Python FMU for each slot; with ``native``, one FMU of the whole system, or with ``plant_only`` of all but its
+    controller; with ``ssp``, an SSP archive. ``all`` adds every built-in component that can take the form asked.
+    """
+    from ..export.native_fmu import build_native_fmu
+    from ..export.python_fmu import build_python_fmu
+
+    scenarios = [target for target in targets if _is_scenario(target)]
+    options = {"cycle": cycle, "controller": controller, "battery": battery, "uc": uc, "step": step}
+    _check_flags(bool(targets) or all, bool(scenarios), native, fmi, plant_only, ssp, platforms)
+    if not scenarios and scenario is None and (given := [key for key in list(options)[1:] if options[key] is not None]):
+        raise InputError(f"--{given[0]} changes a scenario, and none is named. Name one, or leave it out.")
+
+    def writer(model: Model) -> Callable[[Path], None]:
+        native_writer = partial(build_native_fmu, model, fmi=fmi, platforms=platforms)
+        return native_writer if native else partial(build_python_fmu, model)
+
+    jobs: dict[str, Callable[[Path], None]] = {}
+
+    def add(name: str, suffix: str, job: Callable[[Path], None]) -> None:
+        if jobs.setdefault(file := identifier_of(name) + suffix, job) is not job:
+            raise InputError(f"Two targets would both be written to {file}. Build them into different folders.")
+
+    for target in dict.fromkeys(targets):
+        if target not in scenarios:
+            model = _component(target, scenario, settings or {}, options)
+            stem = Path(target).stem if has_suffix(target, ".toml") or target in preset_files() else model.name
+            add(stem, ".fmu", writer(model))
+            continue
+        setup = prepare(chosen_scenario(target, reading={}, settings=settings, **options))
+        system = setup.system
+        if foreign := [name for name, slot in setup.scenario.slots.items() if slot.fmu]:
+            raise InputError(
+                f"{system.name}: the {foreign[0]} is a ready-made FMU, which cannot be built into another."
+            )
+        if ssp:
+            from ..export.ssp import build_ssp
+
+            add(system.name, ".ssp", partial(build_ssp, system, native=native, fmi=fmi))
+        elif native:
+            from ..export.system_fmu import build_system_fmu
+
+            job = partial(build_system_fmu, system, fmi=fmi, plant_only=plant_only, platforms=platforms)
+            add(system.name + ("-plant" if plant_only else ""), ".fmu", job)
+        else:
+            names = [model.name for model in system.models.values()]
+            for slot, model in system.models.items():
+                add(model.name if names.count(model.name) == 1 else slot, ".fmu", writer(model))
+    optional = {f"{identifier_of(name)}.fmu": name for name in component_files() if all}
+    optional = {file: name for file, name in optional.items() if file not in jobs}
+    jobs |= {file: writer(_component(name, None, {}, options)) for file, name in optional.items()}
+
+    skipped = {}
+    with staged(Path(out)) as scratch:
+        for done, (file, write) in enumerate(jobs.items(), 1):
+            try:
+                write(scratch / file)
+            except NotTraceableError as error:
+                if file not in optional:
+                    raise
+                skipped[optional[file]] = str(error)
+            if progress:
+                progress(done, len(jobs))
+    paths = [Path(out).absolute() / file for file in jobs if optional.get(file) not in skipped]
+    return Build([p for p in paths if p.suffix == ".fmu"], [p for p in paths if p.suffix == ".ssp"], skipped)
+
+
+def _check_flags(
+    anything: bool,
+    scenarios: bool,
+    native: bool,
+    fmi: int,
+    plant_only: bool,
+    ssp: bool,
+    platforms: Sequence[str] | None,
+) -> None:
+    for wrong, message in (
+        (not anything, "Name a component or a scenario to build, or give --all. 'hess list' shows the names."),
+        (fmi not in (2, 3), f"--fmi must be 2 or 3, not {fmi}."),
+        (fmi == 3 and not native, "Python FMUs are FMI 2 only. Add --native for FMI 3."),
+        (
+            platforms and (ssp or not native),
+            "--platform chooses the binaries of a native FMU. Use it with --native alone.",
+        ),
+        ((plant_only or ssp) and not scenarios, "--plant-only and --ssp export a scenario. Name one."),
+        (plant_only and (ssp or not native), "--plant-only makes one native FMU. Use it with --native, without --ssp."),
+    ):
+        if wrong:
+            raise InputError(message)

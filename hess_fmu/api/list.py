@@ -1,0 +1,31 @@
+"""``hess_fmu.list``."""
+
+from inspect import cleandoc
+from typing import Any
+
+from ..cosim.catalog import built_in, component_files, preset_files, scenario_files
+from ..cosim.documents import read_toml
+from ..files.cycles import cycle_names
+
+
+def list() -> dict[str, Any]:
+    """What is built in: ``components`` (each ``name``, ``kind``, ``description``), ``scenarios``, ``cycles``, ``presets``.
+
+    ``descriptions`` has a line on each scenario and preset.
+    """
+    components = [
+        {
+            "name": name,
+            "kind": each.kind,
+            "description": " ".join(cleandoc(each.__doc__ or "").split("\n\n")[0].split()),
+        }
+        for name, each in ((name, built_in(name)) for name in component_files())
+    ]
+    files = {**scenario_files(), **preset_files()}
+    return {
+        "components": sorted(components, key=lambda each: each["kind"]),
+        "scenarios": [*scenario_files()],
+        "cycles": cycle_names(),
+        "presets": [*preset_files()],
+        "descriptions": {name: read_toml(path).get("description", "") for name, path in files.items()},
+    }

@@ -1,0 +1,131 @@
+"""``hess_fmu.run``."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from ..cosim.result import Result
+from ..cosim.result_files import summarize, write_result
+from ..cosim.scenario import Scenario, configure, cycle_source
+from ..cosim.scenario_file import load_scenario
+from ..errors import InputError, unknown
+from ..files.cycle import Column, Cycle
+from ..storage import require_folder, staged
+from ..studies.running import run_scenario
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from ..report.page import Page
+
+
+class Run:
+    """The result of a run. In Jupyter it shows as its report."""
+
+    def __init__(self, summary: dict[str, Any], time: Column, signals: dict[str, Column]) -> None:
+        self._summary = summary
+        self.engine: str = summary["engine"]
+        self.steps: int = summary["steps"]
+        self.simulation_s: float = summary["simulation_s"]
+        self.metrics: dict[str, float] = summary["metrics"]
+        self.audit: dict[str, float] = summary["audit"]
+        self.violations: list[dict[str, Any]] = summary["violations"]
+        self.time = time
+        self.signals = signals
+        """By ``slot.name``. Entry 0 is the start; entry k has states at the end of step k and flows over it."""
+
+    @classmethod
+    def _of(cls, result: Result) -> "Run":
+        return cls(summarize(result), result.time, result.signals)
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self.signals:
+            raise KeyError(str(unknown("signal", name, self.signals)))
+        return self.signals[name]
+
+    def to_json(self) -> dict[str, Any]:
+        """What ``summary.json`` holds."""
+        return self._summary
+
+    def to_dataframe(self) -> "DataFrame":
+        """The signals, with the columns of ``signals.csv``."""
+        import pandas
+
+        return pandas.DataFrame({"time": self.time, **self.signals})
+
+    def save(self, folder: str | Path) -> None:
+        """Write signals.csv, summary.json, scenario.toml and report.html: all of them, or none."""
+        with staged(Path(folder)) as scratch:
+            write_result(scratch, self._summary, self.time, self.signals)
+            (scratch / "report.html").write_bytes(self._page().html().encode(errors="replace"))
+            if not _is_foreign(Path(folder) / "scenario.toml"):
+                text = _WRITTEN + tomli_w.dumps(self._summary["scenario"])
+                (scratch / "scenario.toml").write_bytes(text.encode(errors="replace"))
+
+    def _page(self) -> "Page":
+        from ..report.run import run_page
+
+        return run_page(self._summary, self.time, self.signals)
+
+    def _repr_html_(self) -> str:
+        return self._page()._repr_html_()
+
+    def __repr__(self) -> str:
+        return f"<Run of {self._summary['name']}: {self.steps} steps, score {self.metrics['corrected_score']:.6g}>"
+
+
+_WRITTEN = "# Written by hess run, which replaces it on the next run into this folder. Delete this line to keep it.\n"
+
+
+def _is_foreign(path: Path) -> bool:
+    """Whether a scenario there is the user's own work, which a run must not replace."""
+    return path.is_file() and not path.read_bytes().startswith(_WRITTEN.rstrip().encode())
+
+
+def chosen_scenario(
+    scenario: str | Path, cycle: str | Path | Cycle | None, reading: Mapping[str, str | None], **options: Any
+) -> Scenario:
+    """A scenario with the options that several commands share. ``reading`` says how to read a cycle's file."""
+    if not isinstance(cycle, str | Path) and any(reading.values()):
+        flag = next(name for name, value in reading.items() if value).replace("_", "-")
+        raise InputError(f"--{flag} says how to read a cycle's file. Give --cycle FILE too.")
+    source = cycle_source(cycle, reading) if isinstance(cycle, str | Path) else cycle
+    return configure(load_scenario(scenario), cycle=source, **options)
+
+
+def run(
+    scenario: str | Path,
+    *,
+    cycle: str | Path | Cycle | None = None,
+    controller: str | Path | None = None,
+    battery: str | Path | None = None,
+    uc: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    step: float | None = None,
+    engine: str | None = None,
+    out: str | Path | None = None,
+    forward: bool = False,
+    speed_unit: str | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Co-simulate a scenario: a built-in name or a ``.toml`` file.
+
+    ``controller``, ``battery`` and ``uc`` take a built-in name, a ``.py`` or a ``.fmu`` file; the stores also take a
+    parameter file. ``settings`` maps ``"slot.name"`` to a value in SI units. ``engine`` is ``"python"``, ``"native"``
+    or ``"fused"``; by default, the fastest that the components allow. ``forward`` puts a driver in the loop.
+    ``speed_unit``, ``column`` and ``sheet`` settle what a cycle's file leaves open.
+    """
+    settings = {**(settings or {}), **({"scenario.driving": "forward"} if forward else {})}
+    reading = {"speed_unit": speed_unit, "column": column, "sheet": sheet}
+    options = {"controller": controller, "battery": battery, "uc": uc, "settings": settings, "step": step}
+    chosen = chosen_scenario(scenario, cycle, reading, **options)
+    if out is not None:
+        require_folder(Path(out))
+    result = Run._of(run_scenario(chosen, engine, progress=progress))
+    if out is not None:
+        result.save(out)
+    return result

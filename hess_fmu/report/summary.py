@@ -1,0 +1,84 @@
+"""A run's summary in words and small tables, for the terminal and for its page."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..cosim.metrics import Violation
+from .text import format_cell
+
+Summary = Mapping[str, Any]
+
+_SPENT = {
+    "battery_loss_J": "battery loss",
+    "converter_loss_J": "converter loss",
+    "uc_loss_J": "UC loss",
+    "self_discharge_J": "UC self-discharge",
+    "braking_J": "braking not absorbed",
+}
+_SCORES = {"loss": ("loss", "J"), "throughput": ("throughput", "A s"), "rms": ("RMS current", "A")}
+
+
+def title(summary: Summary) -> str:
+    repeats = summary["scenario"].get("repeats", 1)
+    cycle = f" on {summary['cycle']}{f' x {repeats}' if repeats > 1 else ''}" if summary["cycle"] else ""
+    controller = summary["components"].get("controller")
+    return f"{summary['name']}{cycle}{f', with {controller}' if controller else ''}"
+
+
+def how_run(summary: Summary) -> str:
+    how = {"fused": "fused into one", "native": "as native FMUs under FMPy", "python": "as Python FMUs under FMPy"}
+    return (
+        f"Engine {summary['engine']}: {len(summary['components'])} components {how[summary['engine']]}, "
+        f"{summary['steps']} steps of {summary['step_s']:g} s in {summary['simulation_s']:.3g} s"
+    )
+
+
+def energy_unit(summary: Summary) -> tuple[str, float]:
+    """One unit for all of a run's energies, and its size in joules."""
+    largest = max(abs(each) for each in summary["audit"].values())
+    return next(((unit, size) for unit, size in (("MJ", 1e6), ("kJ", 1e3)) if largest >= 10 * size), ("J", 1.0))
+
+
+def audit_rows(summary: Summary) -> list[tuple[str, float, str]]:
+    """Where the energy came from and where it went: label, amount in ``energy_unit``, and share of all that came."""
+    audit, size = summary["audit"], energy_unit(summary)[1]
+    terms = {"battery": audit["from_battery_J"], "UC": audit["from_uc_J"], "load": audit["unmet_J"] - audit["load_J"]}
+    came = [(f"from the {name}", amount) for name, amount in terms.items() if amount > 0]
+    went = [(f"to the {name}", -amount) for name, amount in reversed(terms.items()) if amount < 0]
+    total = sum(amount for _, amount in came) or 1.0
+    went += [(label, audit[key]) for key, label in _SPENT.items() if audit[key] > 1e-7 * total]
+    return [(label, amount / size, f"{100 * amount / total:.2f} %") for label, amount in came + went]
+
+
+def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
+    metrics, components = summary["metrics"], summary["components"]
+    (unit, size), (score, score_unit) = energy_unit(summary), _SCORES[summary["scenario"]["objective"]]
+    rows: list[tuple[str, float | str, str]] = [
+        ("Efficiency", 100 * metrics["efficiency"], "%"),
+        ("Loss", metrics["loss_J"] / size, unit),
+        (f"Score: corrected {score}", metrics["corrected_score"], score_unit),
+    ]
+    if "battery" in components:
+        rows += [
+            ("Battery RMS / peak current", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
+            ("Battery temperature rise", metrics["battery_temperature_rise_K"], "K"),
+        ]
+    if "uc" in components:
+        rows.append(("UC voltage", f"{metrics['uc_voltage_min_V']:.4g} to {metrics['uc_voltage_max_V']:.4g}", "V"))
+    return rows
+
+
+def further_metrics(summary: Summary) -> list[tuple[str, float]]:
+    """Those that the run's own components added."""
+    names = list(summary["metrics"])
+    return [(name, summary["metrics"][name]) for name in names[names.index("corrected_score") + 1 :]]
+
+
+def warnings(summary: Summary) -> list[str]:
+    (unit, size), metrics = energy_unit(summary), summary["metrics"]
+    found = [f"{Violation(**each)}." for each in summary["violations"]]
+    if metrics["unmet_J"] > 0:
+        found.insert(0, f"The stores could not deliver {format_cell(metrics['unmet_J'] / size)} {unit} of the load.")
+    if metrics["energy_residual"] > 1e-3:
+        found.append(f"The energy audit is off by {100 * metrics['energy_residual']:.2g} %. Try a shorter step.")
+    return found
