@@ -1,0 +1,229 @@
+"""What a column's name says: its quantity and its unit."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+
+def _units(*entries: tuple[str, float]) -> dict[str, float]:
+    return {spelling: factor for spellings, factor in entries for spelling in spellings.split()}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Lists of words are separated by spaces."""
+
+    words: str
+    """Any of these in a name makes it this quantity."""
+    symbols: str = ""
+    """These do so only when they stand alone."""
+    usual: str = ""
+    """Words that do not make the name any less likely."""
+    never: str = ""
+    units: Mapping[str, float] = field(default_factory=dict)
+    """Factors to SI."""
+    choices: str = ""
+    """The units that a message offers."""
+
+
+_SUMMARY = "max min maximum minimum avg average mean limit range start end error difference diff delta"
+_CELL = "cell battery batt bat pack terminal measured meas actual load dc data"
+_DEGREES = _units(("c degc celsius k kelvin f degf fahrenheit", 1.0))
+_HEAT = "temperature temp temperatur 温度"
+
+QUANTITIES = {
+    "time": Quantity(
+        "time zeit temps tiempo tempo tijd czas tid время 时间 時間 date datum stamp elapsed clock utc epoch",
+        "t ts tout",
+        "test total prog program run cyc cycle in",
+        "duration remaining zone",
+        _units(
+            ("s sec secs second seconds sek sekunden seg 秒", 1.0),
+            ("ms msec millis millisecond milliseconds", 1e-3),
+            ("us μs microseconds", 1e-6),
+            ("ns nanoseconds", 1e-9),
+            ("min mins minute minutes", 60.0),
+            ("h hr hrs hour hours", 3600.0),
+            ("d day days", 86400.0),
+        ),
+        "s, ms, min, h or d",
+    ),
+    "speed": Quantity(
+        "speed velocity vel spd geschwindigkeit vitesse velocidad velocidade velocita snelheid predkosc hastighet "
+        "скорость 速度 车速 車速 vss",
+        "v vx",
+        "vehicle veh target cyc cycle in",
+        f"{_SUMMARY} engine motor wind fan shaft rpm rad angular vertical lateral accuracy tolerance accel acceleration 加",
+        _units(("mps ms", 1.0), ("kmh", 1 / 3.6), ("mph", 0.44704), ("fps", 0.3048), ("knots knot kn kt", 1852 / 3600)),
+        "m/s, km/h or mph",
+    ),
+    "grade": Quantity(
+        "grade gradient grad slope incline inclination steigung pente pendiente 坡度",
+        usual="road cyc cycle in",
+        never=f"{_SUMMARY} force resistance",
+        units=_units(
+            ("fraction frac ratio decimal", 1.0),
+            ("percent pct perc", 0.01),
+            ("permille", 0.001),
+            ("deg degree degrees", math.pi / 180),
+            ("rad radian radians", 1.0),
+        ),
+        choices="fraction, %, deg or rad",
+    ),
+    "elevation": Quantity(
+        "elevation elev altitude alt height hohe ele 海拔",
+        "z h",
+        "road in",
+        f"{_SUMMARY} accuracy gain change",
+        _units(("m meter meters metre metres", 1.0), ("ft feet foot", 0.3048), ("km", 1000.0)),
+        "m or ft",
+    ),
+    "power": Quantity(
+        "power pwr leistung puissance potencia 功率",
+        "p load demand",
+        f"{_CELL} demand bus in",
+        f"{_SUMMARY} factor",
+        _units(("w watt watts", 1.0), ("kw kilowatt kilowatts", 1e3), ("milliwatt", 1e-3), ("megawatt", 1e6)),
+        "W, kW or MW",
+    ),
+    "current": Quantity(
+        "current cur curr strom courant corriente corrente ток 电流 電流",
+        "i ibat ibatt icell load demand",
+        f"{_CELL} in",
+        f"{_SUMMARY} density control set setpoint g cycle step",
+        _units(("a amp amps ampere amperes", 1.0), ("ma mamp mamps milliamps", 1e-3), ("ua μa", 1e-6), ("ka", 1e3)),
+        "A or mA",
+    ),
+    "voltage": Quantity(
+        "voltage vol potential spannung tension voltaje tensione напряжение 电压 電圧",
+        "v u e ewe ecell vbat vbatt vcell ubat ubatt ucell vt",
+        f"{_CELL} in",
+        f"{_SUMMARY} control set setpoint",
+        _units(("v volt volts", 1.0), ("mv mvolts millivolts", 1e-3)),
+        "V or mV",
+    ),
+    "counter": Quantity(
+        "capacity cap kapazitat 容量 accu",
+        "q",
+        units=_units(("ah", 3600.0), ("mah", 3.6), ("as coulomb coulombs", 1.0)),
+        never="g density specific spec nominal dq dv wh",
+        choices="Ah or mAh",
+    ),
+    "temperature": Quantity(
+        _HEAT, "t", f"{_CELL} surface aux", "ambient amb chamber environment env oven dt set", _DEGREES, "C, K or F"
+    ),
+    "ambient": Quantity("ambient amb chamber environment env oven tamb", "", _HEAT, "humidity", _DEGREES, "C, K or F"),
+    "state": Quantity("state status mode md command type 状态", usual="step", never="of soc"),
+    "step": Quantity("step ns", usual="index id no number", never="time type name"),
+}
+
+_PER = r"\s*(?:/|per|[ _.·*-])?[ _]*"
+_SPELLINGS = [
+    (re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])"), f" {word} ")
+    for pattern, word in (
+        (r"(?:m|ft)\s*/\s*s(?:ec)?\s*(?:\^?2|/s)|(?:km/h|mph|kph)\s*/\s*s(?:ec)?|mps2|m_s2", "acceleration"),
+        (rf"(?:km|kilomet(?:er|re)s?){_PER}(?:h|hr|hour|u)(?:\^?-1)?|kph|kmph|км/ч", "kmh"),
+        (rf"(?:mi|miles?){_PER}(?:h|hr|hour)", "mph"),
+        (rf"m[ .·*]?s\^?-1|(?:m(?!s)|met(?:er|re)s?){_PER}(?:s|sec|second)", "mps"),
+        (rf"(?:ft|feet){_PER}(?:s|sec|second)", "fps"),
+        (r"m(?:a|amp)[ .·*-]?(?:h|hrs?|hours?)", "mah"),
+        (r"(?:a|amp)[ .·*-]?(?:h|hrs?|hours?)", "ah"),
+        (r"[mk]?(?:w|watt)[ .·*-]?(?:h|hrs?|hours?)", "wh"),
+        (r"deg(?:rees?)?[ _.]*c", "degc"),
+        (r"deg(?:rees?)?[ _.]*f", "degf"),
+        (r"per[ _]?cent(?:age)?", "percent"),
+        (r"m/m|rise/run", "fraction"),
+    )
+]
+_STEMS = re.compile(
+    r"(time|speed|velocity|grade|voltage|current|capacity|temperature|power|elevation|altitude|^cyc(?!l)|accu$"
+    r"|时间|加|速度|车速|电流|电压|容量|温度|状态)"
+)
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_ALL_UNITS = {unit for quantity in QUANTITIES.values() for unit in quantity.units} | {"acceleration", "wh", "rpm"}
+_PLAIN_UNITS = {"mps", "kmh", "mph", "secs", "seconds", "volts", "amps", "mamps", "ah", "mah", "wh", "acceleration"}
+_LISTS = {
+    name: tuple(frozenset(words.split()) for words in (each.words, each.symbols, each.usual, each.never))
+    for name, each in QUANTITIES.items()
+}
+# A column whose unit is one of these could be many things; any other unit is enough to tell its quantity.
+_UNTELLING = {*QUANTITIES["grade"].units, *QUANTITIES["elevation"].units, "c", "k", "f", "as", "kn", "kt", "ns", "us"}
+
+
+def _words(text: str) -> list[str]:
+    text = _STEMS.sub(r" \1 ", text)
+    for pattern, word in _SPELLINGS:
+        text = pattern.sub(word, text)
+    return re.findall(r"[^\W\d_]+", text)
+
+
+def _plain(text: str) -> str:
+    """Lower case without accents. The degree sign, however damaged by a code page, becomes "deg"."""
+    text = re.sub(r"[^\x00-\x7f\uff00-\uffef]{1,3}(?=[CFcf](?![A-Za-z]))", " deg", text[:200])
+    text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not "\u0300" <= letter <= "\u036f")
+    text = re.sub(r"(?<![A-Za-z])mW(?![A-Za-z.·])", "milliwatt", text)
+    text = re.sub(r"(?<![A-Za-z])MW(?![A-Za-z.·])", "megawatt", text)
+    for sign, word in (("%", " percent "), ("‰", " permille "), ("°", " deg "), ("\u2212", "-")):
+        text = text.replace(sign, word)
+    return text.lower().strip()
+
+
+@lru_cache(maxsize=4096)
+def unit_of(text: str) -> str | None:
+    """The unit that a text is, with nothing else in it."""
+    words = [word for word in _words(_plain(text)) if word != "in"]
+    return words[0] if len(words) == 1 and words[0] in _ALL_UNITS else None
+
+
+@dataclass(frozen=True)
+class Label:
+    words: frozenset[str]
+    """All but the unit."""
+    unit: str | None
+    bracketed: bool
+    """Whether something stands where a unit would: in brackets at the end, or after a slash."""
+
+    def rank(self, name: str) -> int:
+        """3 for the quantity's plain name, 2 for one with further words, 1 for its unit alone, 0 for another thing."""
+        words, symbols, usual, never = _LISTS[name]
+        fits = self.unit in QUANTITIES[name].units
+        if self.words & never or (self.unit and not fits):
+            return 0
+        if self.words & words:
+            return 2 if self.words - words - usual else 3
+        if len(rest := self.words - usual or self.words) == 1 and rest <= symbols:
+            needs_unit = name in ("temperature", "elevation") or rest & {"load", "demand", "e"}
+            return 3 if fits or not (needs_unit or self.bracketed) else 0
+        if not fits or self.unit in _UNTELLING or name == "ambient" or (name, self.unit) == ("speed", "ms"):
+            return 0
+        if not self.words - usual:
+            return 3
+        named_otherwise = any(self.words & _LISTS[other][0] for other in ("speed", "time") if other != name)
+        return int(not named_otherwise and (self.bracketed or len(self.unit or "") > 1))
+
+
+@lru_cache(maxsize=4096)
+def label(name: str) -> Label:
+    text = _plain(name)
+    words = _words(text)
+    enclosed = [each for each in _BRACKETS.findall(text) if _words(each)]
+    unit = next(filter(None, map(unit_of, reversed(enclosed))), None)
+    closing = _BRACKETS.findall(text)[-1:] if text.endswith(tuple(")]}")) else []
+    bracketed = bool(unit or (closing and _words(closing[0])))
+    if not bracketed and words and words[-1] in _ALL_UNITS and (len(words) > 1 or len(words[0]) > 2 or words == ["s"]):
+        unit, bracketed = words[-1], bool(re.search(r"[/,]\s*\w+$", text))
+    elif not bracketed and "/" in text and len(words) > 1:
+        bracketed = True
+    unit = unit or next((word for word in words if word in _PLAIN_UNITS), None)
+    if unit in words:
+        del words[len(words) - 1 - words[::-1].index(unit)]
+    return Label(frozenset(words), unit, bracketed)
+
+
+def quantities_in(names: list[str]) -> set[str]:
+    """The measured quantities that a row of names holds."""
+    labels = [label(name) for name in names if name]
+    return {name for name in QUANTITIES if name not in ("state", "step") and any(each.rank(name) for each in labels)}
