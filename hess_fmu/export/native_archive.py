@@ -88,7 +88,8 @@ def _main_source(program: Program, fmi: int) -> Iterator[str]:
         yield "};\n\n"
     pointers = "".join(f"hess_data{at} + 1, " for at in range(len(program.data)))
     yield f"static const double *const hess_data[] = {{{pointers}NULL}};\n\n"
-    yield f"/* For a shared library, define FMI{fmi}_OVERRIDE_FUNCTION_PREFIX. */\n"
-    yield f"#if !defined(FMI{fmi}_OVERRIDE_FUNCTION_PREFIX) && !defined(FMI{fmi}_FUNCTION_PREFIX)\n"
-    yield f"#define FMI{fmi}_FUNCTION_PREFIX {interface.identifier}_\n#endif\n\n"
+    if fmi == 2:  # In FMI 3 the importer can choose the prefix, and FMPy's build on Linux needs there to be none.
+        yield "/* For a shared library, define FMI2_OVERRIDE_FUNCTION_PREFIX. */\n"
+        yield "#if !defined(FMI2_OVERRIDE_FUNCTION_PREFIX) && !defined(FMI2_FUNCTION_PREFIX)\n"
+        yield f"#define FMI2_FUNCTION_PREFIX {interface.identifier}_\n#endif\n\n"
     yield f'#include "hess_fmi{fmi}.h"\n'

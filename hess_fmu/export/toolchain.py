@@ -31,7 +31,7 @@ _TARGETS = {
     "macos-aarch64": "arm64-apple-macos11.0",
 }
 _FLAGS = "-std=c99 -O2 -ffp-contract=off -fno-math-errno -fno-stack-protector -fno-ident -nostdinc -fvisibility=hidden"
-_PLAIN_NAMES = ("-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX")
+_PLAIN_NAMES = "-DFMI2_OVERRIDE_FUNCTION_PREFIX"
 _COMPILER_MADE = {"libm.so.6": ["sincos", "exp10"], "libc.so.6": ["bcmp"]}
 """What Clang may call on Linux in place of the functions that the source names."""
 _FAT_ALIGNMENT = 14
@@ -95,7 +95,7 @@ def compile_object(folder: Path, source: str | Path, target: str, platform: Plat
         "-target",
         _TARGETS[platform.name],
         *flags,
-        *_PLAIN_NAMES,
+        _PLAIN_NAMES,
         *includes,
         "-c",
         source,

@@ -10,7 +10,7 @@ typedef fmi2CallbackFunctions hess_logger;
 #define SELF ((hess_instance *)c)
 #define CALL SELF, __func__
 
-static fmi2Status hess_status(int failed) { return failed ? fmi2Error : fmi2OK; }
+static fmi2Status hess_status(int failed) { return failed == HESS_DISCARD ? fmi2Discard : failed ? fmi2Error : fmi2OK; }
 
 /* The logger takes a printf format in which # starts a reference to a variable, so both signs are doubled. */
 static void hess_log(const hess_logger *logger, const char *name, const char *message) {

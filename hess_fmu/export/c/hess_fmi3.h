@@ -14,10 +14,15 @@ typedef struct {
 #define CALL SELF, __func__
 #define REFERENCES const fmi3ValueReference references[], size_t count
 
-static fmi3Status hess_status(int failed) { return failed ? fmi3Error : fmi3OK; }
+static fmi3Status hess_status(int failed) { return failed == HESS_DISCARD ? fmi3Discard : failed ? fmi3Error : fmi3OK; }
 
+/* In a message, # starts a reference to a variable unless it is doubled. */
 static void hess_log(const hess_logger *logger, const char *name, const char *message) {
-    if (logger->log) logger->log(logger->environment, fmi3Error, HESS_LOG_CATEGORY, message);
+    char escaped[2 * HESS_MESSAGE_SIZE], *end = escaped;
+    for (; *message; *end++ = *message++)
+        if (*message == '#') *end++ = *message;
+    *end = 0;
+    if (logger->log) logger->log(logger->environment, fmi3Error, HESS_LOG_CATEGORY, escaped);
 }
 
 static int hess_unequal(const hess_instance *self, const char *function, size_t references, size_t values) {

@@ -16,6 +16,7 @@
 #include <stdlib.h>
 
 #define HESS_LOG_CATEGORY "logStatusError"
+#define HESS_DISCARD 2 /* in place of 1, where a solver may try again with a shorter step */
 #define HESS_MESSAGE_SIZE 1024
 #define HESS_MOST_SAMPLES 1e9 /* in one call; more would look like a hang */
 #define HESS_UNKNOWNS (HESS_VARIABLES + HESS_RATES)
@@ -251,7 +252,8 @@ static int hess_do_step(hess_instance *self, const char *function, double time, 
 /* Model exchange */
 
 static int hess_set_time(hess_instance *self, const char *function, double time) {
-    if (hess_refuse_exchange(self, function, HESS_EXCHANGING)) return 1;
+    /* The example loop of FMI 2.0.0 sets the time before initialisation. */
+    if (hess_refuse_exchange(self, function, HESS_STARTING | HESS_EXCHANGING)) return 1;
     if (!hess_finite(time)) return hess_fail(self, "The time must be finite, but is %g.", time);
     self->now.time = time;
     self->evaluated = 0;
@@ -320,14 +322,17 @@ static int hess_rates(hess_instance *self, double *rates) {
     if (hess_stand(self)) return 1;
     model_derivatives(HESS_OF(self), rates);
     for (int at = 0; at < HESS_RATES && self->now.mode != HESS_FAILED; at++)
-        if (!hess_finite(rates[at]))
-            return hess_fail(self, "der(%s) is not finite at %.15g s.", hess_variables[HESS_FIRST_STATE + at].name, self->now.time);
+        if (!hess_finite(rates[at])) {
+            const char *state = hess_variables[HESS_FIRST_STATE + at].name;
+            hess_fail(self, "der(%s) is not finite at %.15g s.", state, self->now.time);
+            return HESS_DISCARD;
+        }
 #endif
     return 0;
 }
 
 static int hess_get_rates(hess_instance *self, const char *function, double *rates, size_t count) {
-    return hess_refuse_states(self, function, ~HESS_INSTANTIATED, rates, count) || hess_rates(self, rates);
+    return hess_refuse_states(self, function, ~HESS_INSTANTIATED, rates, count) ? 1 : hess_rates(self, rates);
 }
 
 static HESS_RARE int hess_get_tangent(hess_instance *self, const char *function, const uint32_t *unknowns,
