@@ -1,4 +1,18 @@
-from hess_fmu.kit import TINY, Input, Output, Parameter, Plant, Values, clip, either, maximum, minimum, sqrt, where
+from hess_fmu.kit import (
+    Input,
+    Output,
+    Parameter,
+    Plant,
+    Value,
+    Values,
+    both,
+    clip,
+    either,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 
 
 class Bus(Plant):
@@ -37,27 +51,32 @@ class Bus(Plant):
     def requirements(self) -> Values:
         return {"a store must be connected": self.battery_connected + self.uc_connected > 0}
 
-    def outputs(self) -> Values:
-        battery = self.battery_connected / maximum(self.battery_resistance, 1e-9)
-        uc = self.uc_connected / maximum(self.uc_resistance, 1e-9)
+    def node(self, battery: Value, uc: Value) -> tuple[Value, Value, Value]:
+        """For these conductances: the emf, the voltage if nothing limits it, and whether the load is too much."""
         resistance = 1 / (battery + uc)
         emf = where(battery > 0, self.battery_emf + (self.uc_emf - self.battery_emf) * uc * resistance, self.uc_emf)
-
         loaded = emf - resistance * self.load_current
         discriminant = loaded * loaded - 4 * resistance * (self.load_power - self.converter_power)
-        free = (loaded + sqrt(maximum(discriminant, 0.0))) / 2
+        return emf, (loaded + sqrt(maximum(discriminant, 0.0))) / 2, discriminant < 0
 
-        # A limit may cut the flow down to none, but never reverses it.
-        empty = self.battery_emf - self.battery_discharge_limit / maximum(battery, TINY)
-        full = self.battery_emf - self.battery_charge_limit / maximum(battery, TINY)
-        lowest = minimum(maximum(emf / 2, where(battery > 0, empty, 0.0)), emf)
-        highest = maximum(where(battery > 0, minimum(full, self.maximum_voltage), self.maximum_voltage), emf)
+    def outputs(self) -> Values:
+        battery_resistance = maximum(self.battery_resistance, 1e-9)
+        battery, uc = self.battery_connected / battery_resistance, self.uc_connected / maximum(self.uc_resistance, 1e-9)
+        empty = self.battery_emf - self.battery_discharge_limit * battery_resistance
+        full = self.battery_emf - self.battery_charge_limit * battery_resistance
+
+        # Beside an ultracapacitor, a battery that would pass empty or full sits the step out. Alone, it cuts the load.
+        _, shared, _ = self.node(battery, uc)
+        battery = where(both(uc > 0, either(shared < empty, shared > full)), 0.0, battery)
+        emf, free, overloaded = self.node(battery, uc)
+        lowest = where(uc > 0, emf / 2, maximum(emf / 2, empty))
+        highest = maximum(where(uc > 0, self.maximum_voltage, minimum(full, self.maximum_voltage)), emf)
         voltage = clip(free, lowest, highest)
 
         battery_current, uc_current = battery * (self.battery_emf - voltage), uc * (self.uc_emf - voltage)
         demand = self.load_power + self.load_current * voltage
         lacking = demand - self.converter_power - voltage * (battery_current + uc_current)
-        lacking = where(either(discriminant < 0, voltage != free), lacking, 0.0)
+        lacking = where(either(overloaded, voltage != free), lacking, 0.0)
         return {
             "voltage": voltage,
             "battery_current": battery_current,

@@ -9,9 +9,9 @@ from ..files.cycles import cycle_names
 
 
 def list() -> dict[str, Any]:
-    """What is built in: ``components`` (each ``name``, ``kind``, ``description``), ``scenarios``, ``cycles``, ``presets``.
+    """What is built in: ``components`` (each ``name``, ``kind``, ``description``), ``scenarios`` and ``cycles``.
 
-    ``descriptions`` has a line on each scenario and preset.
+    ``presets`` names the parameter sets, and ``descriptions`` has a line on each scenario and preset.
     """
     components = [
         {

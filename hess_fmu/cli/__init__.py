@@ -55,6 +55,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Matrices here are small; parallel work uses processes.
     try:
         make_app()(prog_name="hess")
+    except SystemExit as exit:
+        if exit.code == 130:  # Typer's answer to Ctrl-C.
+            print("Interrupted. Earlier results are unchanged.", file=sys.stderr)
+        raise
     except (InputError, SimulationError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,8 +5,6 @@ from . import common
 
 def command(json: common.Json = False) -> None:
     """Show the built-in components, scenarios, presets and cycles."""
-    from textwrap import shorten
-
     from ..api.list import list as built_in
 
     listing = built_in()
@@ -14,7 +12,7 @@ def command(json: common.Json = False) -> None:
         common.print_json(listing)
         return
     rows = [
-        (each["name"], each["kind"], shorten(each["description"].split(". ")[0], 100)) for each in listing["components"]
+        (each["name"], each["kind"], each["description"].split(". ")[0].rstrip(".")) for each in listing["components"]
     ]
     common.print_table(["Component", "Kind", ""], rows)
     for key, heading in (("scenarios", "Scenario"), ("presets", "Preset")):

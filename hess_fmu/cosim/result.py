@@ -71,4 +71,9 @@ def score(setup: Setup, engine: str, seconds: float, ports: list[Port], table: "
             signals[f"{store}.current"] = signals[".".join(source)] if source else np.zeros(table.shape[1])
     _check_split(setup, signals)
     terms, broken = metrics.audit(setup, signals), metrics.violations(setup, signals)
-    return Result(setup, engine, seconds, signals, terms, broken, metrics.metrics(setup, signals, terms, broken))
+    result = Result(setup, engine, seconds, signals, terms, broken, metrics.metrics(setup, signals, terms, broken))
+    if setup.scenario.driving == "forward":
+        from .forward import driving_notes
+
+        result.notes += driving_notes(setup.nameplate, result.metrics)
+    return result

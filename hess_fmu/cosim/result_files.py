@@ -26,9 +26,10 @@ def summarize(result: Result) -> dict[str, Any]:
     """All but the signals, as JSON data. With the signals, it is enough to draw the report again."""
     setup, system = result.setup, result.setup.system
     units = {f"{slot}.{each.name}": each.unit for slot, model in system.models.items() for each in model.variables}
-    sources = (
-        re.search(r"^Source: (.*?)(?:\n\n|\Z)", model.description, re.M | re.S) for model in system.models.values()
-    )
+    sources: dict[str, list[str]] = {}
+    for model in system.models.values():
+        if found := re.search(r"^Source: (.*?)(?:\n\n|\Z)", model.description, re.M | re.S):
+            sources.setdefault(" ".join(found[1].split()), []).append(model.name)
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -47,7 +48,7 @@ def summarize(result: Result) -> dict[str, Any]:
         "wires": {".".join(target): ".".join(source) for target, source in system.wires.items()},
         "limits": {name: [low, high] for name, low, high, _ in limits(setup, result.signals)},
         "units": {name: units[name] for name in result.signals},
-        "references": list(dict.fromkeys(" ".join(found[1].split()) for found in sources if found)),
+        "references": [f"{', '.join(names)}: {source}" for source, names in sources.items()],
         "scenario": scenario_document(setup.explicit()),
     }
 

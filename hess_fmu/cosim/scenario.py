@@ -10,7 +10,7 @@ from ..errors import InputError, unknown
 from ..files.cycle import Cycle
 from .catalog import has_suffix, preset_files
 from .parameter_file import read_parameters
-from .slot import Slot
+from .slot import FIXED_SLOTS, Slot
 
 
 class Topology(NamedTuple):
@@ -73,6 +73,10 @@ class Scenario:
         """With other settings. On becoming passive, the ultracapacitor forgets its initial voltage: it starts at the
         battery's unless it is given another."""
         scenario = replace(self, **changes)._checked(place)
+        if scenario.driving == "backward" != self.driving:
+            from .forward import without_driver
+
+            scenario = without_driver(scenario)
         if scenario.topology == "passive" != self.topology and (uc := self.slots.get("uc")):
             kept = {name: value for name, value in uc.parameters.items() if name != "initial_voltage"}
             return scenario.with_slot("uc", replace(uc, parameters=kept))
@@ -156,11 +160,13 @@ def configure(
         from .forward import with_driver
 
         scenario = with_driver(scenario)
-    if "ambient" in by_slot and "ambient" not in scenario.slots:
-        scenario = scenario.with_slot("ambient", Slot("ambient"))
     for name, values in by_slot.items():
+        if name in FIXED_SLOTS and name not in used:
+            raise InputError(f"--set {name}: {scenario.name} is {scenario.topology}, so it has no {name}.")
+        if name in ("ambient", "bus") and name not in scenario.slots:
+            scenario = scenario.with_slot(name, Slot(name))
         if name not in scenario.slots:
-            raise unknown("slot", name, {*scenario.slots, "ambient", "scenario"}, f"--set {name}.{next(iter(values))}")
+            raise unknown("slot", name, {*scenario.slots, "ambient", "bus", "scenario"}, f"--set {name}.{next(iter(values))}")
         scenario = scenario.with_slot(name, scenario.slots[name].with_parameters(values, f"--set {name}"))
     return scenario
 

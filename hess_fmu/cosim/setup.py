@@ -8,6 +8,8 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from ..files.cycle import Cycle
 from ..kit.bases.nameplate import NAMEPLATE
@@ -100,7 +102,8 @@ def scenario_cycle(scenario: Scenario) -> Cycle | None:
 def make_model(component: type[Component], parameters: Mapping[str, Any], cycle: Cycle | None, place: str) -> Model:
     """A model, with the data and the parameters that it takes from the cycle."""
     try:
-        found = component.from_cycle(cycle, {**defaults(component), **parameters}) if cycle else {}
+        with np.errstate(all="ignore"):  # An overflow is refused by name when the value is checked.
+            found = component.from_cycle(cycle, {**defaults(component), **parameters}) if cycle else {}
         derived = {name: value for name, value in found.items() if name in settable(component)}
         return Model(component, {**derived, **parameters}, found, place)
     except InputError:

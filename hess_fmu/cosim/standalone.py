@@ -18,7 +18,7 @@ DEFAULT_CYCLE = CycleSource("udds")
 def standalone_model(
     reference: str | Path, parameters: Mapping[str, Any] | None = None, cycle: Cycle | CycleSource | None = None
 ) -> Model:
-    """A model from a built-in name, a ``.py`` file or a parameter file. One that carries a cycle gets UDDS by default."""
+    """A model from a built-in name, a ``.py`` file or a parameter file. The default cycle is UDDS."""
     stored: Mapping[str, Any] = {}
     if has_suffix(reference, ".toml") or reference in preset_files():
         preset = read_parameters(reference)

@@ -8,32 +8,9 @@ from ..kit.model import Model
 from ..kit.system import Port
 from .scenario import Topology
 
-STEPPING = (
-    "ambient",
-    "driver",
-    "limiter",
-    "load",
-    "controller",
-    "converter",
-    "bus",
-    "battery",
-    "uc",
-    "sensor",
-    "other",
-)
-STARTING = (
-    "ambient",
-    "battery",
-    "uc",
-    "bus",
-    "converter",
-    "sensor",
-    "other",
-    "driver",
-    "limiter",
-    "load",
-    "controller",
-)
+_DEMAND = ("driver", "limiter", "load", "controller", "guard")
+STEPPING = ("ambient", *_DEMAND, "converter", "bus", "battery", "uc", "sensor", "other")
+STARTING = ("ambient", "battery", "uc", "bus", "converter", "sensor", "other", *_DEMAND)
 """The system starts at rest, from the stores outwards."""
 
 _STORE_PORTS = ("emf", "resistance", "discharge_limit", "charge_limit")

@@ -26,7 +26,7 @@ def wiring_diagram(components: Mapping[str, str], wires: Mapping[str, str]) -> D
         level, tip = edge + (-1 if forward else 1) * (8 + _RISE * span), -7 if forward else 7
         parts.append(
             f"<g><title>{escape(chr(10).join(names))}</title>"
-            f'<path d="M{left:.0f} {edge}V{level}H{right:.0f}V{edge}" fill="none" stroke="{colour}" stroke-width="1.5"/>'
+            f'<path d="M{left:.0f} {edge}V{level}H{right:.0f}V{edge}" fill="none" stroke="{colour}"/>'
             f'<path d="M{right:.0f} {edge}l-4 {tip}h8z" fill="{colour}"/></g>'
         )
     for slot, index in places.items():
