@@ -85,10 +85,16 @@ def drawn(reading: Reading, time: Column, current: Column, new_step: Mask) -> Co
         resolution = np.abs(change[np.abs(change) > 0]).min()
         gaps = sparse & (np.abs(change - charge) > 2 * resolution + 0.02 * np.abs(charge))
         gaps &= np.abs(change) <= 10 * np.abs(current).max() * width
+        if (restarted := np.isnan(change) & (width > max(600.0, 20 * usual)) & steady & (charge != 0)).any():
+            charge = np.where(restarted, 0.0, charge)
+            reading.notes.append(
+                f"The counter starts again in gaps before {reading.rows(np.r_[False, restarted])}; what flowed there "
+                "is unknown, and not counted."
+            )
         if gaps.any():
             reading.notes.append(
                 f"Charge: the current's integral, but from {name} across gaps in the log before "
-                f"{reading.rows(np.r_[False, gaps])}: {(change - charge)[gaps].sum() / 3600:.4g} Ah more is drawn there."
+                f"{reading.rows(np.r_[False, gaps])}: {(change - charge)[gaps].sum() / 3600:+.4g} Ah."
             )
         else:
             reading.notes.append(f"Charge: the current's integral, which agrees with {name}.")

@@ -48,6 +48,7 @@ def read_cycle(
         tables = suitable(
             read_tables(path, sheet),
             lambda table: column is not None and any(each.title for each in named(table, str(column))),
+            lambda table: table.sheet in ("cyc_mph", "sch_cycle"),  # ADVISOR's and Autonomie's, among their other data.
             lambda table: _has_time(table) and bool(candidates(table, "speed")),
             lambda table: _has_time(table) and any(candidates(table, each) for each in LOADS),
             _has_time,
@@ -91,7 +92,8 @@ def _load_column(reading: Reading, name: str | None) -> tuple[str, Field]:
     given = [each for each in LOADS[::-1] if each in reading.units]
     if name is not None:
         column = reading.by_name(name, "--column", LOADS)
-        fitting = [each for each in LOADS if column.label.rank(each) or column.label.unit in QUANTITIES[each].units]
+        unit = column.label.unit if column.label.bracketed else None
+        fitting = [each for each in LOADS if column.label.rank(each) or unit in QUANTITIES[each].units]
         return (fitting or given or ["speed"])[0], column
     for quantity in LOADS[::-1]:
         if quantity in reading.columns and (options := reading.options(quantity)):
@@ -115,6 +117,8 @@ def _load_column(reading: Reading, name: str | None) -> tuple[str, Field]:
         raise reading.refuse(f"the load could be {listed([each for _, each in loads])}. Pick one with --column NAME.")
     time = reading.time_column()
     others = [each for each in table.fields if each is not time and each.sample and not each.is_text]
+    if any(each.name.upper() in ("PID", "SIGNAL", "CHANNEL") and each.is_text for each in table.fields):
+        raise reading.refuse("its rows mix several signals. Export the log with one column for each signal.")
     if len(others) == 1 and not any(others[0].label.rank(each) for each in QUANTITIES) and not others[0].label.unit:
         return (given or ["speed"])[0], others[0]
     raise reading.refuse(
@@ -150,7 +154,7 @@ def _read(name: str, reading: Reading, column_name: str | None, positive: str | 
     time_column = reading.time_column(block)
     if time_column is column:
         raise reading.refuse(f"{column} is the time. Give --column the speed, power or current.")
-    times = reading.times(time_column)
+    times = _across_restarts(reading, reading.times(time_column))
     values = reading.values(column, quantity, *_usual_unit(reading, column, quantity))
     time, values = reading.complete(time=times, **{quantity: values})
     time = reading.from_zero(time)
@@ -180,6 +184,19 @@ def _read(name: str, reading: Reading, column_name: str | None, positive: str | 
     time, signed, speed = _with_rests(_rising(time), stops, np.full(len(time), usual_step), signed, speed)
     power, current = (signed, None) if quantity == "power" else (None, signed)
     return Cycle(name, time, speed, np.zeros_like(time), power, current, reading.all_notes())
+
+
+def _across_restarts(reading: Reading, times: Column) -> Column:
+    """The time stamps, where a log has them and its count of seconds starts again with each trip or day."""
+    steps = np.diff(times)
+    falls = steps < 0
+    if "time" in reading.columns or not falls.any() or not ((steps < -3600) | (times[1:] <= 1))[falls].all():
+        return times
+    for column in candidates(reading.table, "time"):
+        if column.is_clock and re.search(r"\d{4}", column.sample[0].split(":")[0]):
+            reading.notes.append("That time starts again within the file, so the time stamps are used:")
+            return reading.times(column)
+    return times
 
 
 def _usual_unit(reading: Reading, column: Field, quantity: str) -> tuple[str | None, str]:

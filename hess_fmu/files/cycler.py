@@ -14,7 +14,7 @@ from .charge import drawn
 from .cycle import Column
 from .direction import on_discharge
 from .names import QUANTITIES, label
-from .numbers import is_number, parse_numbers
+from .numbers import CellError, is_number, parse_numbers
 from .reading import Mask, Reading, candidates, check_options, is_step_time, listed
 from .table import JOINT, Body, Table, quoted
 from .tables import only, read_tables, suitable

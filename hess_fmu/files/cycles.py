@@ -59,7 +59,7 @@ def _missing(name: str, named: Mapping[str, Path]) -> InputError:
         if _key(each) == _key(name):
             return InputError(
                 f"The cycle {each!r}, {title}, is not shipped: no copy with a clear licence to redistribute it was "
-                f"found. Give the path of your own copy, or save it as {each}.csv in a folder listed in HESS_CYCLE_PATH."
+                f"found. Give the path of your own copy, or save it as {each}.csv in a folder of HESS_CYCLE_PATH."
             )
     if os.path.isdir(name):  # noqa: PTH112
         return InputError(f"{name}: this is a folder. Name a cycle file in it.")

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from . import limits
 from .names import quantities_in, unit_of
-from .numbers import MISSING, decimal_mark, is_value
+from .numbers import MISSING, decimal_mark, is_number, is_value
 from .table import JOINT, Body, Field, Table, count_rows
 
 Row = tuple[int, list[str]]
@@ -31,7 +31,7 @@ def _width(cells: list[str]) -> int:
 
 def _is_units(cells: list[str]) -> bool:
     named = [cell for cell in cells if cell not in ("", "-", "1")]
-    return any(map(unit_of, named)) and not _values(named)
+    return (any(map(unit_of, named)) and not _values(named)) or set(cells) == {"-"}
 
 
 def _head(rows: Iterator[Row], place: str) -> tuple[list[Row], list[bool]]:
@@ -103,6 +103,8 @@ def _names(rows: list[list[str]], width: int, spaced: bool) -> list[str]:
             spaced and len(cells) != width
         ):
             cells = _split_names(" ".join(cells), width) or []
+        if not parts and _width(cells) == 2 * width and all(map(unit_of, cells[1 : 2 * width : 2])):
+            cells = [", ".join(cells[index : index + 2]) for index in range(0, 2 * width, 2)]  # "Time, s" unquoted.
         if parts:
             cells = ["" if cell in ("-", "1") else f"[{cell}]" if cell[:1] not in "([" else cell for cell in cells]
         parts.append(cells)
@@ -126,7 +128,7 @@ def find_table(place: str, sheet: str, rows: Callable[[], Iterator[Row]], separa
     """The table in a sheet or a text, if it has one. ``rows`` starts from the top at each call."""
     head, is_data = _head(rows(), place)
     header, start = _find_names(head, is_data)
-    if start >= len(head):
+    if start >= len(head) or (len(quantities_in(head[-1][1])) > 1 and not _values(head[-1][1]) and len(head) < 50):
         return None
     sample = [cells for _, cells in head[start : start + 2 * _SAMPLE]]
     width = sorted(map(_width, sample))[len(sample) // 2]
@@ -155,9 +157,9 @@ def find_table(place: str, sheet: str, rows: Callable[[], Iterator[Row]], separa
         data = (row for row in rows() if row[0] >= head[start][0])
         return _body(place, data, len(fields), repeats, most, indent if layered else 0)
 
-    mark = decimal_mark(cell for cells in sample for cell in cells) or {",": ".", ";": ","}.get(separator)
-    if mark == "," and not any("," in cell for cells in sample for cell in cells):
-        mark = None
+    numbers = [cell for cells in sample for cell in cells if is_number(cell)]
+    usual = "." if separator == "," else "," if separator == ";" and "." not in "".join(numbers) else None
+    mark = decimal_mark(numbers) or usual
     return Table(place, sheet, fields, load, [cells for _, cells in head[:top]], mark)
 
 

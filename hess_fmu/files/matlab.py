@@ -160,7 +160,8 @@ def matlab_tables(place: str, content: bytes) -> list[Table]:
         elif values.ndim == 2 and min(values.shape) <= limits.COLUMNS:
             columns = list(values.T if len(values) >= values.shape[1] else values)
             beside = groups.get((parent, len(columns[0])), [])
-            if any(label(each).rank("time") for each, _ in beside):
+            has_own_times = len(columns) > 1 and (np.diff(columns[0]) > 0).all()
+            if not has_own_times and any(label(each).rank("time") for each, _ in beside):
                 beside += [(f"{name} {number}", column) for number, column in enumerate(columns, 1)]
             else:
                 names = [_KNOWN.get(name, name)] if len(columns) == 2 else [""] * (len(columns) - 1)

@@ -52,11 +52,12 @@ QUANTITIES = {
         "s, ms, min, h or d",
     ),
     "speed": Quantity(
-        "speed velocity vel spd geschwindigkeit vitesse velocidad velocidade velocita snelheid predkosc hastighet "
-        "скорость 速度 车速 車速 vss",
+        "speed velocity vel spd geschwindigkeit vitesse velocidad velocidade velocita snelheid predkosc "
+        "hastighet скорость 速度 车速 車速 vss",
         "v vx",
         "vehicle veh target cyc cycle in",
-        f"{_SUMMARY} engine motor wind fan shaft rpm rad angular vertical lateral accuracy tolerance accel acceleration 加",
+        f"{_SUMMARY} engine motor wind fan shaft rpm rad angular vertical lateral accuracy tolerance "
+        "acc accel acceleration 加",
         _units(("mps ms", 1.0), ("kmh", 1 / 3.6), ("mph", 0.44704), ("fps", 0.3048), ("knots knot kn kt", 1852 / 3600)),
         "m/s, km/h or mph",
     ),
@@ -120,7 +121,7 @@ QUANTITIES = {
     "step": Quantity("step ns", usual="index id no number", never="time type name"),
 }
 
-_PER = r"\s*(?:/|per|[ _.·*-])?[ _]*"
+_PER = r"[ _]*(?:(?:/|per|[.·*-])[ _]*)?"
 _SPELLINGS = [
     (re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])"), f" {word} ")
     for pattern, word in (
@@ -218,9 +219,10 @@ def label(name: str) -> Label:
     elif not bracketed and "/" in text and len(words) > 1:
         bracketed = True
     unit = unit or next((word for word in words if word in _PLAIN_UNITS), None)
-    if unit in words:
-        del words[len(words) - 1 - words[::-1].index(unit)]
-    return Label(frozenset(words), unit, bracketed)
+    others = _words(_BRACKETS.sub(lambda match: " " if unit_of(match[1]) else match[0], text))
+    if unit in others and (others == words or len(others) > 1):
+        others = [word for word in others if word != unit]
+    return Label(frozenset(others), unit, bracketed)
 
 
 def quantities_in(names: list[str]) -> set[str]:

@@ -77,11 +77,14 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def parse_numbers(cells: list[str], table_mark: str | None, unit: str | None) -> Column:
-    """NaN where a value is missing. ``table_mark`` is the decimal mark of other columns; ``unit`` may follow a number."""
+    """NaN where a value is missing. ``table_mark`` is other columns' decimal mark; ``unit`` may follow a number."""
     text = "\n".join(cells)
     mark = "."
-    if "," in text or table_mark == ",":
-        mark = decimal_mark(cells) or table_mark or ""
+    if "," in text or ("." in text and table_mark != "."):
+        mark = decimal_mark(cells) or ""
+        if not mark and re.search(r"(?m)^\d{3}$", text):  # 999 and 1,000 in one column.
+            mark = "." if "," in text else ","
+        mark = mark or table_mark or ("" if "," in text else ".")
         if not mark:
             index = next(index for index, cell in enumerate(cells) if "," in cell)
             if is_number(cells[index]):

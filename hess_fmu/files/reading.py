@@ -156,17 +156,20 @@ class Reading:
         return self.refuse(f"the unit of the {quantity} in {column} is not clear. Give it with {flag}: {choices}.")
 
     def unit(self, column: Field, quantity: str, usual: str | None = None, why: str = "") -> str:
-        """A column's unit, noted. ``usual`` serves where there is none at all, but not for one that is not understood."""
+        """A column's unit, noted. ``usual`` serves where there is none, but not for one that is not understood."""
         unit, remark = self.stated_unit(column, quantity), ""
         if unit is None:
             if usual is None or (not why and (column.label.bracketed or column.label.unit)):
                 raise self.no_unit(column, quantity)
-            unit, remark = usual, f" ({why or f'assumed: none is stated; else --unit {quantity}=U'})"
+            unit, remark = usual, f" ({why or 'assumed'})"
             if not why:
                 self.assumed.add(quantity)
         elif quantity in self.units:
             remark = " (as you gave it" + (", against the file)" if column.label.unit not in (None, unit) else ")")
-        self.notes.append(f"{quantity.capitalize()}: {column}, in {_SHOWN.get(unit, unit)}{remark}.")
+        shown = "s" if unit.startswith("sec") else _SHOWN.get(unit, unit)
+        self.notes.append(
+            f"{quantity.capitalize()}: {column}, {'as a' if unit == 'fraction' else 'in'} {shown}{remark}."
+        )
         return unit
 
     def values(self, column: Field, quantity: str, usual: str | None = None, why: str = "") -> Column:
@@ -274,7 +277,8 @@ class Reading:
         return values
 
     def all_notes(self) -> tuple[str, ...]:
-        return (*self.notes, *self.table.body.notes)
+        hint = ("A unit is assumed where the file states none; --unit QUANTITY=UNIT sets another.",)
+        return (*self.notes, *self.table.body.notes, *(hint if self.assumed else ()))
 
 
 def _is_date(column: Field) -> bool:

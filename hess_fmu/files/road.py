@@ -12,6 +12,7 @@ STEEPEST = 0.6
 WINDOW = 100.0
 """m of road over which elevations are differenced, since a logged height is noisy from one row to the next."""
 STEEPEST_FROM_ELEVATION = 0.3
+_FASTSIM = {"cycmps", "mps", "speed_meters_per_second"}
 
 
 def road_grade(reading: Reading, block: list[Field], time: Column, distance: Column) -> Column:
@@ -41,7 +42,9 @@ def _from_grade(reading: Reading, column: Field, time: Column, distance: Column)
     peak = np.nanmax(np.abs(values[reading.kept]), initial=0.0)
     usual, why = None, ""
     if not column.label.bracketed or peak == 0:
-        if peak <= 0.35:
+        if {each.name.lower() for each in reading.table.fields} & _FASTSIM and peak <= STEEPEST:
+            usual, why = "fraction", "as FASTSim has it"
+        elif peak <= 0.35:
             usual, why = "fraction", "by its size; else --unit grade=%"
         elif peak > 1 and column.label.words & {"grade", "gradient"}:
             usual, why = "percent", "by its size; else --unit grade=deg"

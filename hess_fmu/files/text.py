@@ -13,6 +13,16 @@ from .numbers import is_number, is_value
 from .table import JOINT, Table
 
 _PIECE = 1 << 18
+_CODE_PAGES = {"gb18030": "时间", "cp932": "時間", "cp950": "時間", "cp1251": "время"}
+"""Each is told by its word for time."""
+
+
+def _decode(content: bytes) -> str:
+    head = content[:20_000]
+    for code_page, word in _CODE_PAGES.items():
+        if word[-2:].encode(code_page) in head and word in head.decode(code_page, "replace").lower():
+            return content.decode(code_page, "replace")
+    return decode(content)
 
 
 def _lines(place: str, text: str) -> Iterator[str]:
@@ -70,7 +80,7 @@ def _separator(place: str, text: str) -> str:
 def text_table(place: str, content: bytes) -> Table | None:
     if content.count(b"\n") > limits.ROWS + limits.HEAD_ROWS:
         raise limits.too_large(place, "rows", limits.ROWS)
-    text = decode(content).replace("\0", "").replace("\x1a", "").replace(JOINT, " ")
+    text = re.sub(r"\x1b\[[\d;]*m", "", _decode(content)).replace("\0", "").replace("\x1a", "").replace(JOINT, " ")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4000])) > 20:
         raise InputError(f"{place}: this is not text, an Excel workbook or a MATLAB file. Export the data as CSV.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -82,7 +82,7 @@ def new_sheets(place: str, content: bytes) -> Sheets:
         if unpacked > limits.UNPACKED_BYTES or unpacked > max(_LARGE, _PACKING * len(content)):
             raise InputError(
                 f"{place}: too large: the workbook unpacks to {unpacked / 1e6:,.0f} MB, and the limit is "
-                f"{limits.UNPACKED_BYTES / 1e6:,.0f} MB or {_PACKING} times its size. Save the sheet that you need as CSV."
+                f"{limits.UNPACKED_BYTES / 1e6:,.0f} MB or {_PACKING} times its size. Save the sheet as CSV."
             )
         import openpyxl
 
