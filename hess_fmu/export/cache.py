@@ -68,7 +68,12 @@ def cached(key: str, build: Callable[[Path], None]) -> Path:
 def temporary_folder() -> Path:
     """A new folder that is removed when this process ends."""
     folder, owner = Path(tempfile.mkdtemp(prefix="hess-fmu-")), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+
+    @atexit.register
+    def remove() -> None:
+        if os.getpid() == owner:  # A forked child inherits this call.
+            shutil.rmtree(folder, ignore_errors=True)
+
     return folder
 
 
@@ -160,7 +165,7 @@ def structure_key(model: Model) -> str:
         for name, value in model.parameters.items()
         if not isinstance(value, float)
     ]
-    return digest(_component_key(model.component), repr(shapes))
+    return digest(_component_key(model.component), repr(shapes))  # type: ignore[arg-type]
 
 
 def data_key(model: Model) -> str:

@@ -6,6 +6,7 @@ every other PythonFMU in the process. It works round faults of the 0.7.0 binary,
 
 import ctypes
 import json
+import os
 import sys
 import zlib
 from array import array
@@ -66,6 +67,19 @@ def _settle(location: str) -> Path:
     return folder
 
 
+def _drop_interpreter(resources: Path) -> None:
+    """Make the Linux binary let go of its hold on Python now. Else it does so twice at exit, and corrupts the heap.
+
+    Where Python is the host program, that hold is empty. In any other host it is what keeps Python alive.
+    """
+    if sys.platform == "linux" and sys.orig_argv:
+        for path in resources.parent.glob("binaries/linux64/*.so"):
+            with suppress(OSError):
+                library = ctypes.PyDLL(str(path), os.RTLD_NOLOAD)
+                library.finalizePythonInterpreter()
+                ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
+
+
 class Fmi2Slave:
     """The binary takes the class that has a base of this name. All variables are Real, so other types are refused."""
 
@@ -119,7 +133,9 @@ class Slave(Fmi2Slave):
         self._values: dict[str, Any] = {}
         self._broken: BaseException | None = None
         try:
-            model, self._structure = _load(_settle(resources))
+            folder = _settle(resources)
+            _drop_interpreter(folder)
+            model, self._structure = _load(folder)
             self._path = model.component.source_path
             self._instance = Instance(model)
             self._values = self._instance.values

@@ -1,5 +1,6 @@
 """A system as an SSP 1.0 archive: one FMU for each slot, and the wires between them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,11 +38,13 @@ def _fmu_names(system: System) -> dict[str, str]:
     return {slot: f"resources/{at}_{identifier_of(slot)}.fmu" for at, slot in enumerate(system.models, 1)}
 
 
-def _add_component(parent: Element, slot: str, model: Model, source: str, left: float) -> None:
+def _add_component(parent: Element, system: System, slot: str, source: str, left: float) -> None:
+    model = system.models[slot]
     attributes = {"name": slot, "description": model.name, "type": "application/x-fmu-sharedlibrary", "source": source}
     component = element(parent, "ssd:Component", {**attributes, "implementation": "CoSimulation"})
     sides = {
-        "input": [each for each in model.variables if each.role == "input"],
+        # An input without a wire gets no connector, and so keeps its start value. FMPy would feed it another's signal.
+        "input": [each for each in model.variables if (slot, each.name) in system.wires],
         "output": [each for each in model.variables if each.is_output],
     }
     connectors = element(component, "ssd:Connectors") if any(sides.values()) else component
@@ -64,8 +67,8 @@ def system_structure(system: System) -> str:
     root = element(None, "ssd:SystemStructureDescription", _NAMESPACES | head)
     top = element(root, "ssd:System", {"name": name, "description": system.description})
     elements, sources = element(top, "ssd:Elements"), _fmu_names(system)
-    for at, (slot, model) in enumerate(system.models.items()):
-        _add_component(elements, slot, model, sources[slot], at * (_BOX + _GAP))
+    for at, slot in enumerate(system.models):
+        _add_component(elements, system, slot, sources[slot], at * (_BOX + _GAP))
     connections = element(top, "ssd:Connections") if system.wires else top
     for (slot, port), (source, output) in system.wires.items():
         ends = {"startElement": source, "startConnector": output, "endElement": slot, "endConnector": port}
@@ -85,14 +88,14 @@ def system_structure(system: System) -> str:
     return document(root)
 
 
-def _fmu_bytes(model: Model, native: bool, fmi: int) -> bytes:
+def _fmu_bytes(model: Model, native: bool, fmi: int, platforms: Sequence[str] | None) -> bytes:
     if not native:
         return python_fmu_bytes(model)
     from .native_fmu import build_native_fmu
 
     with TemporaryDirectory(prefix="hess-fmu-") as folder:
         path = Path(folder) / "model.fmu"
-        build_native_fmu(model, path, fmi)
+        build_native_fmu(model, path, fmi, platforms)
         return path.read_bytes()
 
 
@@ -102,7 +105,7 @@ def _for_step(model: Model, step: float) -> Model:
     return Model(model.component, {**model.parameters, "first_step": step}, model.data)
 
 
-def build_ssp(system: System, path: Path, native: bool, fmi: int = 2) -> None:
+def build_ssp(system: System, path: Path, native: bool, fmi: int = 2, platforms: Sequence[str] | None = None) -> None:
     """Write a system's SSP archive, whole or not at all."""
     if fmi != 2:
         raise InputError("An SSP 1.0 archive holds FMI 2 FMUs. Leave out --fmi, or build the FMUs without --ssp.")
@@ -113,5 +116,5 @@ def build_ssp(system: System, path: Path, native: bool, fmi: int = 2) -> None:
         "documentation/licenses/LICENSE.txt": licence_text(),
     }
     for slot, name in _fmu_names(system).items():
-        files[name] = _fmu_bytes(system.models[slot], native, fmi)
+        files[name] = _fmu_bytes(system.models[slot], native, fmi, platforms)
     write_file(path, zip_bytes(files))

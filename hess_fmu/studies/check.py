@@ -11,11 +11,13 @@ from dataclasses import asdict, dataclass, field
 from math import isfinite
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, SimulationError
 from ..export.archive import open_archive, unpack
-from .check_slots import NearestSlot, fitting_slots
+
+if TYPE_CHECKING:
+    from .check_slots import NearestSlot
 
 _INTERFACES = {"CoSimulation": "co-simulation", "ModelExchange": "model exchange"}
 _MOST_PROBLEMS = 50
@@ -37,7 +39,7 @@ class CheckResult:
     """The checks that ran and found nothing."""
     slots: list[str] = field(default_factory=list)
     """The slots that it fits as it is."""
-    nearest_slot: NearestSlot | None = None
+    nearest_slot: "NearestSlot | None" = None
     """If it fits none: the slot that a name map could most likely make it fit."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,6 +78,8 @@ def _describe(folder: Path, result: CheckResult) -> Any:
     """Validate the description and fill in what it says. None if nothing more can be checked."""
     from fmpy import read_model_description
     from fmpy.validation import validate_fmu
+
+    from .check_slots import fitting_slots
 
     found = [" ".join(str(each).split())[:500] for each in validate_fmu(str(folder))]
     result.problems += [f"description: {each}" for each in found[:_MOST_PROBLEMS]]
