@@ -1,12 +1,12 @@
 """Running a function of matrices through the C routines that its trace calls."""
 
 import ctypes
-import subprocess
-import sys
 
 import numpy as np
 
 from hess_fmu.export.emitter import routine_sources
+from hess_fmu.export.platforms import host_platform
+from hess_fmu.export.toolchain import MAIN_SOURCE, build_libraries
 from hess_fmu.kit import horizon, matrices, quadratic
 from hess_fmu.kit.routines import Routine, recorder
 
@@ -14,18 +14,18 @@ GUARD = 12345.678
 
 
 class Compiled:
-    """``compiled(function, *arguments)`` gives each array to the function as a traced matrix, and runs the C at once."""
+    """``compiled(function, *arguments)`` gives each array to the function as a traced matrix, and runs its C."""
 
     def __init__(self, folder):
         found = [each for module in (matrices, quadratic, horizon) for each in vars(module).values()]
         routines = [each for each in found if isinstance(each, Routine)]
         self.names = [each.name for each in routines]
-        table = "__declspec(dllexport) " if sys.platform == "win32" else ""
-        table += f"void *routines[] = {{{', '.join(self.names)}}};\n"
-        source, library = folder / "routines.c", folder / "routines.library"
-        source.write_text(f"#include <math.h>\n{routine_sources(routines)}{table}", encoding="utf-8")
-        flags = ["-O2", "-ffp-contract=off", "-shared", "-Wall", "-Wextra", "-Werror"]
-        subprocess.run([sys.executable, "-m", "ziglang", "cc", *flags, source, "-o", library], check=True)
+        host = host_platform()
+        export = "__declspec(dllexport)" if host.system == "windows" else '__attribute__((visibility("default")))'
+        table = f"{export} void *routines[] = {{{', '.join(self.names)}}};"
+        source = f"#include <math.h>\n{routine_sources(routines)}{table}\n"
+        library = folder / f"routines{host.suffix}"
+        library.write_bytes(build_libraries({MAIN_SOURCE: source}, "routines", [host])[host])
         self.table = (ctypes.CFUNCTYPE(None) * len(routines)).in_dll(ctypes.CDLL(str(library)), "routines")
 
     def record(self, routine, arguments, size):

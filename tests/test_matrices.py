@@ -18,7 +18,7 @@ def compiled(tmp_path_factory):
 
 def test_arithmetic_matches_numpy(compiled):
     def expression(a, b, c):
-        return ((a @ b + c).T @ (c - a @ b))[1:]
+        return ((a @ b + c).T @ (c - a @ b) + matrices.gram(a @ b))[1:]
 
     random = np.random.default_rng(1)
     for rows, inner, columns in random.integers(2, 9, (30, 3)):

@@ -43,6 +43,24 @@ _TRANSPOSE = Routine(
 }
 """,
 )
+_GRAM = Routine(
+    "hess_gram",
+    """/* It takes two rows at a time, which halves the writes. */
+static void hess_gram(const double *source, int rows, int n, double *restrict result) {
+    for (int i = 0; i < n * n; i++) result[i] = 0;
+    for (int k = 0; k < rows; k += 2) {
+        const double *first = source + k * n, *second = k + 1 < rows ? first + n : first;
+        for (int i = 0; i < n; i++) {
+            double a = first[i], b = k + 1 < rows ? second[i] : 0;
+            if (a != 0 || b != 0)
+                for (int j = 0; j <= i; j++) result[i * n + j] += a * first[j] + b * second[j];
+        }
+    }
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < i; j++) result[j * n + i] = result[i * n + j];
+}
+""",
+)
 _SOLVE = Routine(
     "hess_solve",
     """/* Gaussian elimination with partial pivoting. After the solution, result has n*n entries of scratch. */
@@ -184,6 +202,14 @@ def diagonal(entries: Sequence[Value]) -> Matrix:
 def flat(source: Matrix) -> list[Value]:
     """The entries, row by row."""
     return source.entries if isinstance(source, TracedMatrix) else source.ravel().tolist()
+
+
+def gram(source: Matrix) -> Matrix:
+    """``source.T @ source``, at less than half its cost in C."""
+    if not isinstance(source, TracedMatrix):
+        return source.T @ source
+    rows, columns = source.shape
+    return _result(_GRAM, (source.entries, rows, columns), (columns, columns))
 
 
 def solve(square: Matrix, right: Matrix) -> Matrix:

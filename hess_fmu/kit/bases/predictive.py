@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from ..declarations import Output, Parameter, State, derived
 from ..horizon import Horizon, forecast
-from ..matrices import Matrix, StateMatrix, by_entry, column, diagonal, flat, matrix
+from ..matrices import Matrix, StateMatrix, by_entry, column, diagonal, flat, gram, matrix
 from ..operations import Value, Values, both, clip, maximum, minimum, sqrt, where
 from ..quadratic import solve_qp
 from .controller import Controller
@@ -229,8 +229,7 @@ class PredictiveController(Controller):
         ]
         response, free = forecast(matrix(system), column(state), matrix(costs + limits), steps)
         split = len(costs) * steps
-        transposed = response[:split].T
-        return transposed @ response[:split], transposed @ free[:split], response[split:], free[split:]
+        return gram(response[:split]), (free[:split].T @ response[:split]).T, response[split:], free[split:]
 
     def _guard(self, state: Sequence[Value]) -> tuple[Value, Value]:
         """Whether the ultracapacitor is too low for the hard limits to be met, and the power that then recharges it."""
