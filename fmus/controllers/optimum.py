@@ -45,7 +45,7 @@ class Optimum(Controller):
         25, "1", "Voltages that a pass tries at each step", minimum=9, maximum=2001, whole=True, tunable=False
     )
     passes = Parameter(
-        7, "1", "Passes, each on a grid of half the spacing", minimum=3, maximum=20, whole=True, tunable=False
+        7, "1", "Grids to search, each of half the spacing", minimum=3, maximum=20, whole=True, tunable=False
     )
     feedback_time = Parameter(2.0, "s", "Time in which a departure from the plan is made up", minimum=1e-3)
     uc_capacitance = nameplate("uc_capacitance")

@@ -28,6 +28,9 @@ MOST_STEPS = 300_000
 MOST_NODES = 40_000_000
 """Steps times grid points: 320 MB of costs to go."""
 LEAST_ERROR = 1e-4
+PRESSING = 0.8
+"""Share of the way from a grid's centre to its edge."""
+MOST_REPEATS = 12
 
 
 @dataclass(frozen=True)
@@ -63,19 +66,27 @@ def solve(setup: Setup, **options: Any) -> Solution:
     # The first grid has a node at the start, and reaches both ends of the window from wherever that is.
     charge, share = np.full(setup.system.steps + 1, planner.start), 1 / (2 * (nodes - 1))
     key = "corrected_score" if end == "corrected" else RAW_SCORES[setup.scenario.objective]
-    spacings, scores, plan = [], [], {}
-    for number in range(int(controller.parameters["passes"])):
-        problem = planner.problem(last, first=number == 0)
-        charge, power = best_path(problem, charge, share * width, nodes if number else 4 * nodes - 3)
+    spacings: list[float] = []
+    scores: list[float] = []
+    halvings, repeats = 0, 0
+    while halvings < controller.parameters["passes"]:
+        centre, spacing = charge, share * width / 2**halvings
+        problem = planner.problem(last, first=not scores)
+        charge, power = best_path(problem, centre, spacing, nodes if scores else 4 * nodes - 3)
         if not np.isfinite(power).all():
             raise SimulationError("optimum: the plant's equations give no finite cost. Check the stores' parameters.")
         plan = {"planned_power": power, "planned_voltage": planner.voltage(charge)}
         last = _replay(plant, Model(controller.component, controller.parameters, plan))
-        spacings.append(share * volts)
+        spacings.append(spacing / width * volts)
         scores.append(last.result.metrics[key])
-        share /= 2
+        # A path that gains while it presses on the grid's edge has further to go, so the grid stays as wide.
+        pressing = halvings > 1 and np.abs(charge - centre).max() > PRESSING * spacing * (nodes // 2)
+        if pressing and repeats < MOST_REPEATS and scores[-2] - scores[-1] > LEAST_ERROR / 4 * abs(scores[-1]):
+            repeats += 1
+        else:
+            halvings += 1
 
-    error = LEAST_ERROR + float(np.abs(np.diff(scores[-3:])).sum()) / max(abs(scores[-1]), 1e-9)
+    error = LEAST_ERROR + 2 * float(np.abs(np.diff(scores[-3:])).sum()) / max(abs(scores[-1]), 1e-9)
     planned = Model(controller.component, controller.parameters, {**plan, "planned_error": [error]})
     return Solution(setup.with_model("controller", planned), spacings, scores, error, notes)
 
@@ -86,7 +97,7 @@ def _check_size(setup: Setup, nodes: int) -> None:
         longer = float(f"{1.1 * setup.system.step * steps / most:.2g}")
         raise InputError(
             f"optimum: {steps:,} steps are too many to plan; on a grid of {nodes} the limit is {most:,}. Use a shorter "
-            f"cycle, a coarser controller.grid, or --set scenario.step={longer:g} --set scenario.sample_time={longer:g}."
+            f"cycle or a longer step: --set scenario.step={longer:g} --set scenario.sample_time={longer:g}."
         )
 
 

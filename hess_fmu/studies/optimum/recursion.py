@@ -51,7 +51,7 @@ def _library() -> Any:
         library = ctypes.CDLL(str(cached(f"optimum-{digest(source, host.name)}", build) / name))
     except OSError as error:
         raise SimulationError(
-            f"Cannot load the optimum's compiled loop ({error}). Set HESS_CACHE to a folder from which programs may run."
+            f"Cannot load the optimum's loop ({error}). Set HESS_CACHE to a folder from which programs may run."
         ) from None
     library.hess_backward.argtypes = [*[ctypes.c_void_p] * 6, ctypes.c_int, ctypes.c_int]
     library.hess_forward.argtypes = [ctypes.c_void_p] * 8

@@ -25,7 +25,7 @@ class Side:
     """The current at which the side gives the bus nothing."""
     idle_cost: Column
     branches: Column
-    """Rows of power and cost, linear and square, in the current beyond that: four for charging, four for discharging."""
+    """Rows of power and cost, linear and square, in the current beyond that: four to charge, four to discharge."""
 
     def branch(self, beyond: Column) -> Column:
         return np.where(beyond > 0, self.branches[4:], self.branches[:4])
@@ -110,7 +110,7 @@ def price_memory(stage: Stage, side: Side, states: States, current: Column) -> S
     too. A term in the square of the change of current, for half of the pairs' resistance, makes the passes converge.
     """
     beyond, plate = current - side.idle_current, stage.setup.nameplate
-    power, power_square, cost, cost_square = side.branch(beyond)
+    power, _, cost, cost_square = side.branch(beyond)
     terminal, own_cost, after = stage.stepped(states, current)
     nudge = 1e-6 * (1 + np.abs(current).max())
     nudged_terminal, _, nudged = stage.stepped(states, current + nudge)

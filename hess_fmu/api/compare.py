@@ -1,0 +1,180 @@
+"""``hess_fmu.compare``."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__
+from ..cosim.scenario import configure, cycle_source
+from ..cosim.scenario_file import load_scenario
+from ..errors import InputError
+from ..files.cycle import Cycle
+from ..report.compare import comparison_page, flat_rows, rows_csv
+from ..report.text import command_line
+from ..storage import require_folder, staged
+from ..studies.compare import Leaderboard, compare_controllers, split_settings
+from ..studies.imperfections import Imperfections
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Comparison:
+    """Controllers over cycles. In Jupyter it shows as its page."""
+
+    def __init__(self, board: Leaderboard, command: str) -> None:
+        self._board, self._command = board, command
+        self.rows: list[dict[str, Any]] = [
+            {
+                "cycle": row.cycle,
+                "controller": row.controller,
+                "rank": row.rank,
+                "gap_to_optimum": row.gap,
+                "flagged": bool(row.flags),
+                "error": row.error,
+                "engine": row.engine,
+                "step_cost_s": row.step_cost_s,
+                "metrics": row.metrics,
+                "violations": [each.to_json() for each in row.violations],
+            }
+            for row in board.rows
+        ]
+        """One for each cycle and controller. That of a run that failed has its ``error``, and no metrics."""
+        self.ranking: list[dict[str, Any]] = [asdict(each) for each in board.standings]
+        """One for each controller over all cycles, the best first."""
+
+    def to_json(self) -> dict[str, Any]:
+        """What ``compare.json`` holds."""
+        board = self._board
+        optima = [
+            {
+                "cycle": cycle,
+                "corrected_score": row.score,
+                "error": row.metrics["optimum_error"],
+                "flagged": bool(row.flags),
+                "passes": [{"spacing_V": v, "score": s} for v, s in zip(*row.convergence or (), strict=True)],
+            }
+            for cycle, row in board.optima.items()
+        ]
+        return {
+            "format": "hess-comparison",
+            "version": 1,
+            "hess_fmu_version": __version__,
+            "name": board.scenario.name,
+            "objective": board.scenario.objective,
+            **asdict(board.imperfections),
+            "rows": self.rows,
+            "ranking": self.ranking,
+            "optimum": optima,
+            "notes": board.notes,
+        }
+
+    def to_dataframe(self) -> "DataFrame":
+        """The rows, with the columns of ``compare.csv``."""
+        import pandas
+
+        return pandas.DataFrame(flat_rows(self.rows))
+
+    def save(self, folder: str | Path) -> None:
+        """Write compare.html, compare.csv and compare.json: all of them, or none."""
+        texts = {
+            "compare.html": comparison_page(self._board, self._command).html(),
+            "compare.csv": rows_csv(self.rows),
+            "compare.json": json.dumps(self.to_json(), indent=2) + "\n",
+        }
+        with staged(Path(folder)) as scratch:
+            for name, text in texts.items():
+                (scratch / name).write_bytes(text.encode(errors="replace"))
+
+    def _repr_html_(self) -> str:
+        return comparison_page(self._board, self._command)._repr_html_()
+
+    def __repr__(self) -> str:
+        order = ", ".join(each["controller"] for each in self.ranking)
+        return f"<Comparison on {self._board.scenario.name}: {order}>"
+
+
+def _listed(flag: str, given: Any) -> list[Any] | None:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",") if name.strip()]
+    listed = [given] if isinstance(given, Path | Cycle) else list(given)
+    if not listed:
+        raise InputError(f"--{flag} is empty. Give names between commas, or leave it out.")
+    return listed
+
+
+def _setting_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {json.dumps(each, default=list)}" for key, each in value.items()) + "}"
+    return str(value)
+
+
+def compare(
+    scenario: str | Path,
+    *,
+    cycles: Iterable[str | Path | Cycle] | str | None = None,
+    controllers: Iterable[str | Path] | str | None = None,
+    also: Iterable[str | Path] | str = (),
+    battery: str | Path | None = None,
+    uc: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    step: float | None = None,
+    engine: str | None = None,
+    noise: float = 0.0,
+    offset: float = 0.0,
+    mismatch: float = 0.0,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    speed_unit: str | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Rank controllers, built in or ``.py`` or ``.fmu`` files, over cycles and against the optimum.
+
+    By default: the scenario's cycle, and every built-in controller that can run on it; ``also`` adds to them. In
+    ``settings``, ``"controller.name"`` goes to each controller that has it, and ``"esr.name"`` to that one alone.
+    ``noise`` and ``offset`` are shares of each sensor's full scale, and ``mismatch`` is the share by which the
+    controllers' nameplates are off. A controller that fails gets a row with its ``error``, and raises nothing.
+    """
+    imperfections, settings = Imperfections(noise, offset, mismatch, seed), settings or {}
+    reading = {"speed_unit": speed_unit, "column": column, "sheet": sheet}
+    given_cycles, names = _listed("cycles", cycles), _listed("controllers", controllers)
+    if given_cycles is None and any(reading.values()):
+        raise InputError("--speed-unit, --column and --sheet say how to read a cycle's file. Give --cycles FILE too.")
+    sources: dict[str, Any] = {}
+    for place, each in enumerate(given_cycles or (), 1):
+        if isinstance(each, Cycle):
+            sources[f"{each.name} ({place})" if each.name in sources else each.name] = each
+        else:
+            sources[str(each)] = cycle_source(each, reading if Path(each).suffix else {})
+    loaded = load_scenario(scenario)
+    plant, own = split_settings(settings, loaded)
+    chosen = configure(
+        replace(loaded, duration=None) if sources else loaded, battery=battery, uc=uc, settings=plant, step=step
+    )
+    if out is not None:
+        require_folder(Path(out))
+    names = names and [str(name) for name in names]
+    more = [str(name) for name in _listed("controller", also or None) or ()]
+    board = compare_controllers(chosen, sources, names, more, own, imperfections, engine, jobs, progress)
+
+    flags: dict[str, Any] = {
+        "cycles": ",".join(sources),
+        "controllers": ",".join(names or ()),
+        "battery": battery,
+        "uc": uc,
+    }
+    flags |= {"step": step, "engine": engine, **asdict(imperfections), **reading}
+    words = [word for flag, value in flags.items() if value for word in (f"--{flag.replace('_', '-')}", value)]
+    words += [word for name in more for word in ("--controller", name)]
+    words += [word for key, value in settings.items() for word in ("--set", f"{key}={_setting_text(value)}")]
+    comparison = Comparison(board, command_line(["hess", "compare", scenario, *words, "--out", "results"]))
+    if out is not None:
+        comparison.save(out)
+    return comparison
