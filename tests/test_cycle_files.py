@@ -109,16 +109,16 @@ def test_names(tmp_path, monkeypatch):
     monkeypatch.setenv("HESS_CYCLE_PATH", os.pathsep.join([str(tmp_path / "absent"), str(tmp_path)]))
     assert_trip(load_cycle("la92"))
     assert_trip(load_cycle(str(tmp_path / "a+b.csv")))
-    assert load_cycle("udds").duration == 1369
+    assert load_cycle("udds", speed_unit="mph").speed.max() == pytest.approx(56.7 * 0.44704)
     assert "la92" in cycle_names()
 
 
 def test_text_needs_no_heavy_library():
     code = (
-        "import sys, hess_fmu; hess_fmu.cycle('udds'); "
+        "import sys, hess_fmu; hess_fmu.cycle('udds'); hess_fmu.cycle('vehicle/cycles/udds.csv'); "
         "assert not {'pandas', 'scipy', 'openpyxl', 'xlrd'} & set(sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
 
 
 @pytest.mark.parametrize(
@@ -242,7 +242,11 @@ def test_layouts(read, layout):
             "--sheet",
             {"sheet": "b"},
         ),
-        (matlab({"a": np.c_[TIME, TIME], "b": np.c_[TIME, KMH]}), "--sheet", {"sheet": "b", "speed_unit": "kph"}),
+        (
+            matlab({"all": {"a": np.c_[TIME, TIME], "b": np.c_[TIME, KMH]}}),
+            "--sheet",
+            {"sheet": "b", "speed_unit": "kph"},
+        ),
     ],
     ids=range(15),
 )
@@ -365,6 +369,8 @@ def test_limits(read, monkeypatch):
         read(b"0,0\n" * 5_100_000)
     with pytest.raises(InputError, match="characters in a line"):
         read(b"0," * 1_000_000)
+    with pytest.raises(InputError, match="no rows of numbers"):
+        read("".join(f"time {row}," * 900 + "\n" for row in range(100)))
     monkeypatch.setattr(limits, "ROWS", 30)
     for layout in ("FASTSim", "workbook", "old workbook", "ADVISOR"):
         with pytest.raises(InputError, match="30 rows"):

@@ -87,6 +87,13 @@ LAYOUTS = {
         "No,{clock},1,1,{step},{step_clock},{i},{v},{ah},{state},",
         ("REST", "DCHG", "CHRG"),
     ),
+    "Bitrode, a module": text(
+        "Test Date,3/1/2024 1:00:00 PM\n,\nAddress,Port: 1, Controller: 3\n\n"
+        "Total Time,Step,Step time,Current,Voltage,Amp-Hours,Amp Hours Charge,Amp Hours Discharge,Cell Voltage A1,"
+        "Cell Voltage A2,Temperature A1,Unassigned A1,Mode,Real Time,Data Acquisition Flag,\n",
+        "{t},{step},{in_step},{i},{v},{ah},{back},-{out},1.9,1.8,25,0,{state},{at}, ,",
+        ("REST", "DCHG", "CHRG"),
+    ),
     "Neware": workbook(
         step=[["Step Index", "Step Time", "Oneset Volt.(V)", "End Voltage(V)", "End Current(A)"], [1, 2, 3, 4, 5]],
         record=sheet(
@@ -137,7 +144,7 @@ def test_layouts(read, layout):
     np.testing.assert_allclose(test.current, CURRENT, atol=1e-9)
     np.testing.assert_allclose(test.voltage, VOLTAGE, atol=1e-6)
     assert test.charge[[50, -1]] == pytest.approx([60, 20])
-    if layout in ("Digatron", "Arbin", "BioLogic", "Neware", "Basytec"):
+    if layout in ("Digatron", "Arbin", "BioLogic", "Bitrode, a module", "Neware", "Basytec"):
         assert test.temperature == pytest.approx(298.15)
 
 

@@ -158,7 +158,8 @@ def _read(name: str, reading: Reading, column_name: str | None, positive: str | 
     values = reading.values(column, quantity, *_usual_unit(reading, column, quantity))
     time, values = reading.complete(time=times, **{quantity: values})
     time = reading.from_zero(time)
-    usual_step = float(np.median(np.diff(time)[np.diff(time) > 0]))
+    steps = np.diff(time)[np.diff(time) > 0]
+    usual_step = float(np.partition(steps, len(steps) // 2)[len(steps) // 2])  # np.median is slow to import.
     if (
         time_column
         and "time" in reading.assumed

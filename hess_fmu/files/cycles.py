@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from .cycle import Cycle
 
@@ -40,6 +42,12 @@ def _named() -> dict[str, Path]:
 def cycle_names() -> list[str]:
     """The built-in cycles, then those in the folders of ``HESS_CYCLE_PATH``."""
     return list(_named())
+
+
+def _read_built_in(file: Path) -> Cycle:
+    rows = file.read_text(encoding="utf-8").split()[1:]
+    time, speed = np.array([row.split(",") for row in rows], np.float64).T.copy()
+    return Cycle(file.stem, time, speed, np.zeros_like(time), notes=("A built-in cycle, on a level road.",))
 
 
 def _key(name: str) -> str:
@@ -80,11 +88,10 @@ def load_cycle(
 ) -> Cycle:
     """A built-in cycle, one in ``HESS_CYCLE_PATH`` or a file; ``a+b`` is one after the other.
 
-    The options settle what a file leaves open. ``column`` picks the speed, power or current to follow. ``columns`` and
-    ``units`` go by quantity, as in ``{"time": "ms"}``. ``positive`` is "discharge" or "charge", for a measured load.
+    The options settle what a user's file leaves open; a built-in cycle ignores them. ``column`` picks the speed, power
+    or current to follow. ``columns`` and ``units`` go by quantity, as in ``{"time": "ms"}``. ``positive`` is
+    "discharge" or "charge", for a measured load.
     """
-    from .cycle_reader import read_cycle
-
     text, named = str(name_or_path), _named()
     whole = _find(text, named)
     parts = [text] if whole or isinstance(name_or_path, Path) else [part.strip() for part in text.split("+")]
@@ -92,9 +99,11 @@ def load_cycle(
     for part in dict.fromkeys(parts):
         if (file := whole or _find(part, named)) is None:
             raise _missing(part if part and not any(sign in text for sign in "/\\") else text, named)
-        if len(parts) > 1 and file in _built_in().values():
-            cycles[part] = read_cycle(file)  # The options are meant for the user's files.
+        if file in _built_in().values():
+            cycles[part] = _read_built_in(file)
         else:
+            from .cycle_reader import read_cycle
+
             cycles[part] = read_cycle(
                 file, speed_unit=speed_unit, column=column, sheet=sheet, columns=columns, units=units, positive=positive
             )

@@ -17,6 +17,8 @@ Row = tuple[int, list[str]]
 """A row's number in the file, and its cells."""
 
 _SAMPLE = 40
+_HEAD_TEXTS = 20_000
+"""Cells of text above a table that are searched for its names."""
 _COMMENT = re.compile(r"#(?![A-Z/0]{3,}[!?]?$)|//|%|```")  # Not a spreadsheet's #N/A or #DIV/0!.
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|min|max|minimum|maximum|end)\b", re.I)
 
@@ -36,7 +38,7 @@ def _is_units(cells: list[str]) -> bool:
 
 def _head(rows: Iterator[Row], place: str) -> tuple[list[Row], list[bool]]:
     """The first rows that are not blank, and which of them hold values. It ends well inside the data."""
-    head, is_data, run = [], [], 0
+    head, is_data, run, texts = [], [], 0, 0
     for number, cells in islice(rows, limits.HEAD_ROWS):
         cells = [cell.strip() for cell in cells]
         if _width(cells) > limits.COLUMNS:
@@ -46,7 +48,8 @@ def _head(rows: Iterator[Row], place: str) -> tuple[list[Row], list[bool]]:
             head.append((number, cells))
             is_data.append(values > 0 and (values > 2 or 2 * values >= filled) and not _is_units(cells))
             run = run + 1 if is_data[-1] and (values > 1 or filled == 1) else 0
-            if run >= 2 * _SAMPLE:
+            texts += 0 if is_data[-1] else filled
+            if run >= 2 * _SAMPLE or texts > _HEAD_TEXTS:
                 break
     return head, is_data
 

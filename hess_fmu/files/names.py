@@ -214,7 +214,13 @@ def label(name: str) -> Label:
     unit = next(filter(None, map(unit_of, reversed(enclosed))), None)
     closing = _BRACKETS.findall(text)[-1:] if text.endswith(tuple(")]}")) else []
     bracketed = bool(unit or (closing and _words(closing[0])))
-    if not bracketed and words and words[-1] in _ALL_UNITS and (len(words) > 1 or len(words[0]) > 2 or words == ["s"]):
+    channel = re.search(r"(?<![a-z])[a-z]\d+$", text)  # The A of "Temperature A1" is no unit.
+    if (
+        not (bracketed or channel)
+        and words
+        and words[-1] in _ALL_UNITS
+        and (len(words) > 1 or len(words[0]) > 2 or words == ["s"])
+    ):
         unit, bracketed = words[-1], bool(re.search(r"[/,]\s*\w+$", text))
     elif not bracketed and "/" in text and len(words) > 1:
         bracketed = True

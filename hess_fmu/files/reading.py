@@ -212,7 +212,7 @@ class Reading:
         if column is None:
             unit = unit_of(str(self.units.get("time", "s"))) or "s"
             self.notes.append(f"Time: one row every 1 {unit}, as you gave it.")
-            return np.arange(len(self.table.body.rows)) * QUANTITIES["time"].units[unit]
+            return np.arange(len(self.table.body.rows), dtype=np.float64) * QUANTITIES["time"].units[unit]
         if column.is_clock:
             dates = None
             if re.match(r"\d+:", column.sample[0]) and column.label.words <= {"time", "zeit", "clock", "utc", "local"}:

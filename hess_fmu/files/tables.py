@@ -47,9 +47,9 @@ def read_tables(path: Path, sheet: str | None = None) -> list[Table]:
 
 def _named(place: str, sheet: str, names: list[str]) -> str:
     matches = [name for name in names if name == sheet] or [
-        name for name in names if name.strip().casefold() == sheet.strip().casefold()
+        name for name in names if f".{name.strip()}".casefold().endswith(f".{sheet.strip()}".casefold())
     ]
-    if not matches:
+    if not matches or matches[0] != matches[-1]:
         raise unknown("sheet", sheet, names[:100], place)
     return matches[0]
 
