@@ -14,6 +14,7 @@ from ..files.cycler import CellTest, read_cell_test
 from ..report.fit import fit_page
 from ..storage import require_folder, staged
 from ..studies.fit.battery import ZERO_CELSIUS, fit_battery
+from ..studies.fit.records import without_glitches
 from ..studies.fit.result import Fit, parameter_set
 from ..studies.fit.ultracapacitor import fit_ultracapacitor
 from ..studies.fit.validation import add_validation
@@ -58,7 +59,7 @@ def fit(
         if path in temperatures:
             stated = np.full(len(test.time), temperatures[path])
             test = replace(test, temperature=None, ambient_temperature=stated)
-        tests.append(test)
+        tests.append(without_glitches(test) if len(tests) < len(paths) else test)
 
     if kind == "battery":
         fitted = fit_battery(tests[: len(paths)], None if capacity_ah is None else 3600 * capacity_ah, rc_pairs)
@@ -107,7 +108,7 @@ def _check_target(target: Path, inputs: Sequence[Path]) -> Path:
 
 
 def _temperatures(celsius: Mapping[str, float], paths: Sequence[Path]) -> dict[Path, float]:
-    found = {}
+    found: dict[Path, float] = {}
     for name, given in celsius.items():
         named = [path for path in paths if Path(name) == path] or [path for path in paths if str(name) == path.name]
         if not named:

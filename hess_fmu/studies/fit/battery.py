@@ -23,6 +23,8 @@ CURVES = ("ohmic_resistance", *(f"{name}_{pair}" for pair in "123" for name in (
 ZERO_CELSIUS = 273.15
 SAME_TEMPERATURE = 4.0
 """Kelvin. Tests closer than this are at one temperature. It is also the widest step of a table over temperature."""
+SLOWEST_PAIR = 1200.0
+"""Seconds. A slower pair would not settle in an hour's rest, and would stand in for hysteresis."""
 SAME_LEVEL = 0.04
 """Pulses that start within this much of the charge share a knot: one each would mistake their sizes for a trend."""
 
@@ -67,7 +69,7 @@ def fit_battery(tests: Sequence[CellTest], capacity: float | None = None, pairs:
         placement.soc,
         placement.open_circuit,
         knots,
-        (shortest, max(min(longest, 3600.0), 10 * shortest)),
+        (shortest, max(min(longest, SLOWEST_PAIR), 10 * shortest)),
     )
     circuit = fit_circuit(problem, _classical(problem, placement, pulses), pairs)
     simulated = [problem.voltage(circuit, index) for index in range(len(records))]
@@ -203,7 +205,7 @@ def _table(knots: Array, temperatures: Array, logarithms: Array) -> dict[str, An
     """A curve's table. Tables are read linearly, so rows between the tested temperatures trace Arrhenius' law."""
     if len(temperatures) == 1:
         return {"points": knots.tolist(), "values": rounded(np.exp(logarithms[0]))}
-    steps = [np.linspace(a, b, int(np.ceil((b - a) / SAME_TEMPERATURE)) + 1) for a, b in pairwise(temperatures)]
+    steps = [np.linspace(a, b, int(np.ceil((b - a) / SAME_TEMPERATURE - 0.01)) + 1) for a, b in pairwise(temperatures)]
     rows = np.unique(np.round(np.concatenate(steps), 2))
     values = np.exp([np.interp(-1 / rows, -1 / temperatures, column) for column in logarithms.T]).T
     return {"points": knots.tolist(), "temperatures": rows.tolist(), "values": rounded(values)}

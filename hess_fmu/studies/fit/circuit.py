@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from .records import LEAST_NOISE, Array, Record
+from .records import LEAST_NOISE, Array, Indices, Record
 
 # How far each curve is trusted to be smooth. A penalty is one of these, times the misfit that remains, times a measure
 # of roughness. So data that the model can match exactly are hardly smoothed at all.
@@ -45,7 +45,7 @@ class Circuit:
         return Circuit(voltages, logarithms.reshape(self.logarithms.shape), starts)
 
 
-def _hats(at: Array, knots: Array) -> tuple[Array, Array]:
+def _hats(at: Array, knots: Array) -> tuple[Indices, Array]:
     """The two knots around each value, and their shares in a linear interpolation."""
     position = np.interp(at, knots, np.arange(len(knots)))
     left = np.minimum(position.astype(int), len(knots) - 2)
@@ -162,7 +162,7 @@ def refine(problem: Problem, circuit: Circuit, tolerance: float) -> Circuit:
     def evaluate(trial: Circuit) -> tuple[float, Array, Array]:
         misfit, matrix, gradient = problem.linearize(trial)
         offset = trial.vector() - smooth
-        return misfit + offset @ penalty @ offset, matrix + penalty, gradient + penalty @ offset
+        return misfit + float(offset @ penalty @ offset), matrix + penalty, gradient + penalty @ offset
 
     damping, (cost, matrix, gradient) = 0.1, evaluate(circuit)
     for _ in range(MOST_ITERATIONS):

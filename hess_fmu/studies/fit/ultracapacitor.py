@@ -15,8 +15,12 @@ from .result import Comparison, Fit, poor_fits, rounded
 COMPONENT = "uc-nonlinear"
 LOAD_FAILS = 0.1
 """Below this share of its first voltage, a constant-current load is not trusted to hold its current."""
-SLOWEST_POLARIZATION = 10.0
-"""Seconds. A slower pair could not be told from the capacitance in one discharge, and is no longer ESR."""
+SLOWEST_POLARIZATION = 1.0
+"""Seconds, unless a test logs a rest after a load. A discharge alone cannot tell a slower pair from the capacitance."""
+WINDOW = 5.0
+"""Seconds on each side of a step in the current, or a tenth of the charge if that is less, for the classical ESR."""
+RESISTANCE_SPREAD = 0.5
+"""By how much the logarithm of the resistance is expected to differ from the classical one."""
 
 
 def usable_rows(test: CellTest) -> tuple[CellTest, list[str]]:
@@ -38,11 +42,21 @@ def usable_rows(test: CellTest) -> tuple[CellTest, list[str]]:
     return cut, [note] if stop < len(test.time) else []
 
 
+def _step_resistance(record: Record, row: int) -> float:
+    """The step in voltage over the step in current, with the capacitance's ramp extrapolated back to the step."""
+    start, stop = np.searchsorted(record.time, record.time[row] + np.array([-WINDOW, WINDOW]))
+    moved = np.abs(record.charge[start:stop] - record.charge[row])
+    near = start + np.flatnonzero(moved <= np.ptp(record.charge) / 10)
+    rows = slice(near.min(initial=row), near.max(initial=row + 3) + 1)
+    terms = [record.current[rows], record.charge[rows] - record.charge[row], np.ones_like(record.time[rows])]
+    return float(-np.linalg.lstsq(np.column_stack(terms), record.voltage[rows])[0][0])
+
+
 def _classical(record: Record) -> tuple[float, float]:
-    """The resistance as the voltage step over the current step, and the capacitance as charge over voltage."""
-    steps = np.diff(record.current)
-    abrupt = np.abs(steps) > 5 * rest_current(record.current)
-    resistance = float(np.median(-np.diff(record.voltage)[abrupt] / steps[abrupt])) if abrupt.any() else np.nan
+    """The median resistance of the largest steps in the current, and the capacitance as charge over voltage."""
+    sizes = np.abs(np.diff(record.current))
+    steps = [row for row in np.argsort(-sizes, kind="stable")[:100] if sizes[row] > 5 * rest_current(record.current)]
+    resistance = float(np.median([_step_resistance(record, row) for row in steps])) if steps else np.nan
     internal = record.voltage + np.nan_to_num(resistance) * record.current
     if np.ptp(record.charge) <= 0 or (elastance := -np.polyfit(record.charge, internal, 1)[0]) <= 1e-9:
         raise InputError(
@@ -78,7 +92,13 @@ def fit_ultracapacitor(tests: Sequence[CellTest]) -> Fit:
     resistance, capacitance = np.median(resistances[resistances > 0]), np.median(capacitances)
     top = max(float(record.voltage.max()) for record in records)
     shortest = min(float(np.median(record.intervals[record.intervals > 0])) for record in records)
-    slowest = max(SLOWEST_POLARIZATION, 2 * shortest)
+    rests = [
+        record.time[stop - 1] - record.time[start]
+        for record in records
+        for start, stop in record.runs[1:]
+        if not record.direction[start]
+    ]
+    slowest = max(SLOWEST_POLARIZATION, 2 * shortest, min(max(rests, default=0.0) / 3, 10.0))
     # A test that opens at rest starts from that voltage. One that opens under load starts from one more unknown.
     opening = [record.voltage[: record.runs[0][1]].mean() if not record.direction[0] else None for record in records]
     loaded = [index for index, voltage in enumerate(opening) if voltage is None]
@@ -88,18 +108,21 @@ def fit_ultracapacitor(tests: Sequence[CellTest]) -> Fit:
         firsts = [unknown[5 + loaded.index(index)] if first is None else first for index, first in enumerate(opening)]
         return [_voltage(record, unknown[:5] * scale, first) for record, first in zip(records, firsts, strict=True)]
 
-    def errors(unknown: Array) -> Array:
+    def errors(unknown: Array, misfit: float = 0.0) -> Array:
         parts = [
             record.binned(voltage - record.voltage) * np.sqrt(record.bin_weights / record.bin_weights.sum())
             for record, voltage in zip(records, voltages(unknown), strict=True)
         ]
-        return 1000 * np.concatenate(parts) / top
+        # Left free, the resistance of a gentle test would make up for a capacitance that is not quite linear.
+        return np.append(1000 * np.concatenate(parts) / top, misfit * np.log(unknown[2]) / RESISTANCE_SPREAD)
 
     firsts = [records[index].voltage[0] + resistance * records[index].current[0] for index in loaded]
     lower = [0.01, 0.0, 0.01, 1e-3, shortest, *[-np.inf] * len(loaded)]
     upper = [np.inf, np.inf, np.inf, 1.0, slowest, *[np.inf] * len(loaded)]
     starts = [[0.9, 0.1, 1.2, 0.8, time, *firsts] for time in np.geomspace(shortest, slowest, 5)[1::2]]
     best = min((least_squares(errors, start, bounds=(lower, upper)) for start in starts), key=lambda each: each.cost).x
+    for _ in range(3):
+        best = least_squares(errors, best, bounds=(lower, upper), args=(np.linalg.norm(errors(best)),)).x
     values = rounded(best[:5] * scale)
     fitted = [
         Comparison(record.path, record.time, record.current, record.voltage, voltage)

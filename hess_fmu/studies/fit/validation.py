@@ -1,7 +1,7 @@
 """The voltage that the fitted FMU gives on a test's current, computed for all rows at once.
 
-At each row the FMU gets that row's current, its voltage is read, and it steps to the next row's time with that current
-held. Steps and outputs are the component's own equations, on arrays.
+Each row's current is applied at its time stamp and held until the next. The row's voltage is the one just after the
+current is applied. The circuit and the outputs are the component's own equations, on arrays.
 """
 
 from collections.abc import Sequence
