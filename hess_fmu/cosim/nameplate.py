@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..kit.bases.battery import merged_pair
+from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.model import defaults
 from .conversion import to_common
 from .slot import Slot
@@ -20,6 +21,9 @@ def _battery(cell: Mapping[str, Any]) -> dict[str, Any]:
         "battery_resistance": cell["ohmic_resistance"].scaled(series / parallel),
         "battery_polarization_resistance": resistance * series / parallel,
         "battery_polarization_time": time_constant,
+        **{f"battery_resistance_{pair}": cell[f"resistance_{pair}"].scaled(series / parallel) for pair in (1, 2, 3)},
+        **{f"battery_time_constant_{pair}": cell[f"time_constant_{pair}"] for pair in (1, 2, 3)},
+        "battery_activation_energy": cell["activation_energy"],
         **{f"battery_{name}_soc": cell[f"{name}_soc"] for name in ("initial", "minimum", "maximum")},
         **{f"battery_{name}_voltage": cell[f"{name}_voltage"] * series for name in ("minimum", "maximum")},
         **{f"battery_{name}_current": cell[f"{name}_current"] * parallel for name in ("maximum", "maximum_charge")},
@@ -55,4 +59,8 @@ def read_nameplate(slots: Mapping[str, Slot], on_bus: tuple[str, ...]) -> dict[s
     values = {**defaults(converter.definition), **converter.parameters} if converter.component else {}
     for name, ideal in (("efficiency", 1.0), ("resistance", 0.0), ("maximum_current", 1e6)):
         plate[f"converter_{name}"] = values.get(name, ideal)
+    plate["battery_on_bus"] = float("battery" in on_bus)
+    if (load := slots.get("load", Slot())).component:
+        vehicle = {**defaults(load.definition), **load.parameters}
+        plate |= {f"vehicle_{name}": value for name, value in vehicle.items() if f"vehicle_{name}" in NAMEPLATE}
     return plate

@@ -50,6 +50,29 @@ NAMEPLATE: dict[str, Parameter] = {
     "converter_efficiency": Parameter(1.0, "1", "Constant efficiency of the converter", minimum=0.01, maximum=1),
     "converter_resistance": Parameter(0.025, "Ohm", "Resistance of the converter, on its store's side", minimum=0),
     "converter_maximum_current": Parameter(20.0, "A", "Highest current on the converter's store side", minimum=0),
+    "battery_resistance_1": Curve(0.04, "Ohm", "Resistance of the battery pack's first RC pair", minimum=0),
+    "battery_resistance_2": Curve(0.008, "Ohm", "Resistance of the battery pack's second RC pair", minimum=0),
+    "battery_resistance_3": Curve(0.0, "Ohm", "Resistance of the battery pack's third RC pair", minimum=0),
+    "battery_time_constant_1": Curve(16.0, "s", "Time constant of the battery's first RC pair", minimum=1e-6),
+    "battery_time_constant_2": Curve(24.0, "s", "Time constant of the battery's second RC pair", minimum=1e-6),
+    "battery_time_constant_3": Curve(1000.0, "s", "Time constant of the battery's third RC pair", minimum=1e-6),
+    "battery_activation_energy": Parameter(
+        0.0, "J/mol", "Arrhenius energy by which the battery's resistances fall from 25 degC", minimum=0, maximum=2e5
+    ),
+    "battery_on_bus": Parameter(1, "1", "1 if the battery is on the bus, else 0", minimum=0, maximum=1, whole=True),
+    "vehicle_mass": Parameter(1400.0, "kg", "Mass of the vehicle with its load", minimum=1e-3),
+    "vehicle_inertia_factor": Parameter(1.05, "1", "Mass to accelerate over the vehicle's mass", minimum=1),
+    "vehicle_rolling_coefficient": Parameter(0.01, "1", "Rolling resistance over weight", minimum=0, maximum=1),
+    "vehicle_drag_area": Parameter(0.7, "m2", "Drag coefficient times frontal area", minimum=0),
+    "vehicle_air_density": Parameter(1.2, "kg/m3", "Density of the air", minimum=0),
+    "vehicle_drivetrain_efficiency": Parameter(1.0, "1", "Efficiency between bus and wheels", minimum=0.01, maximum=1),
+    "vehicle_regeneration_limit": Parameter(1e9, "W", "Most braking power that the motor takes", minimum=0),
+    "vehicle_auxiliary_power": Parameter(0.0, "W", "Constant draw of the auxiliaries", minimum=0),
+    "vehicle_wheel_radius": Parameter(0.3, "m", "Rolling radius of the driven wheels", minimum=1e-3),
+    "vehicle_gear_ratio": Parameter(9.0, "1", "Turns of the motor for each turn of the wheels", minimum=1e-3),
+    "vehicle_maximum_torque": Parameter(250.0, "N.m", "Most torque of the motor, either way", minimum=1e-9),
+    "vehicle_maximum_power": Parameter(1e5, "W", "Most shaft power of the motor, either way", minimum=0),
+    "vehicle_maximum_brake_torque": Parameter(400.0, "N.m", "Torque of full braking, at the motor", minimum=1e-9),
 }
 
 

@@ -1,0 +1,91 @@
+from hess_fmu.kit import (
+    TINY,
+    Input,
+    Output,
+    Parameter,
+    Sampled,
+    Value,
+    Values,
+    clip,
+    maximum,
+    minimum,
+    nameplate,
+    where,
+)
+
+Store = tuple[Value, Value, Value, Value]
+"""Source, resistance, discharge current and charge current."""
+
+
+class BusCapability(Sampled):
+    """The power that the whole pack can give the bus or take from it, from the capability of each store.
+
+    Each store is held to its pulse current, at the voltage that this gives up to the next sample. Stores that share the
+    bus share its voltage, so the first to reach its current binds both. A store behind the converter adds what the
+    converter passes; that sum is only safe with a power-guard ahead of the converter. A store whose inputs are left
+    open is absent.
+    """
+
+    kind = "estimator"
+
+    reserve = Parameter(0.02, "1", "Share of each current held back for errors of the models", minimum=0, maximum=1)
+    battery_on_bus = nameplate("battery_on_bus")
+    uc_on_bus = nameplate("uc_on_bus")
+    converter_efficiency = nameplate("converter_efficiency")
+    converter_resistance = nameplate("converter_resistance")
+    converter_maximum_current = nameplate("converter_maximum_current")
+
+    battery_capability_emf = Input(0.0, "V", "Source of the battery's equivalent")
+    battery_capability_resistance = Input(1.0, "Ohm", "Resistance of the battery's equivalent")
+    battery_capability_discharge_current = Input(0.0, "A", "Pulse current that the battery can give")
+    battery_capability_charge_current = Input(0.0, "A", "Pulse current, negative, that the battery can take")
+    uc_capability_emf = Input(0.0, "V", "Source of the ultracapacitor's equivalent")
+    uc_capability_resistance = Input(1.0, "Ohm", "Resistance of the ultracapacitor's equivalent")
+    uc_capability_discharge_current = Input(0.0, "A", "Pulse current that the ultracapacitor can give")
+    uc_capability_charge_current = Input(0.0, "A", "Pulse current, negative, that the ultracapacitor can take")
+
+    available_discharge_power = Output("W", "Most power that the load may draw")
+    available_charge_power = Output("W", "Most power, negative, that the load may give back")
+    direct_discharge_power = Output("W", "The part of the discharge power that comes from the stores on the bus")
+    direct_charge_power = Output("W", "The part of the charge power that goes to the stores on the bus")
+
+    def store(self, name: str) -> Store:
+        emf, resistance, discharge, charge = (
+            getattr(self, f"{name}_capability_{port}")
+            for port in ("emf", "resistance", "discharge_current", "charge_current")
+        )
+        return maximum(emf, 0.0), maximum(resistance, 1e-9), (1 - self.reserve) * discharge, (1 - self.reserve) * charge
+
+    def direct(self, stores: list[tuple[Value, Store]]) -> tuple[Value, Value]:
+        conductance = source = lowest = 0.0
+        highest = 1e9
+        for on_bus, (emf, resistance, discharge, charge) in stores:
+            conductance, source = conductance + on_bus / resistance, source + on_bus * emf / resistance
+            lowest = maximum(lowest, on_bus * (emf - resistance * discharge))
+            highest = where(on_bus, minimum(highest, emf - resistance * charge), highest)
+        emf = source / maximum(conductance, TINY)
+        lowest, highest = clip(lowest, emf / 2, emf), maximum(highest, emf)
+        return lowest * (emf - lowest) * conductance, highest * (emf - highest) * conductance
+
+    def converted(self, store: Store) -> tuple[Value, Value]:
+        emf, resistance, discharge, charge = store
+        resistance = resistance + self.converter_resistance
+        rated = (1 - self.reserve) * self.converter_maximum_current
+        discharge, charge = minimum(minimum(discharge, rated), emf / (2 * resistance)), maximum(charge, -rated)
+        return (
+            discharge * (emf - resistance * discharge) * self.converter_efficiency,
+            charge * (emf - resistance * charge) / self.converter_efficiency,
+        )
+
+    def sample(self) -> Values:
+        stores = [(self.battery_on_bus, self.store("battery")), (self.uc_on_bus, self.store("uc"))]
+        discharge, charge = direct = self.direct(stores)
+        for on_bus, store in stores:
+            gives, takes = self.converted(store)
+            discharge, charge = discharge + (1 - on_bus) * gives, charge + (1 - on_bus) * takes
+        return {
+            "available_discharge_power": discharge,
+            "available_charge_power": charge,
+            "direct_discharge_power": direct[0],
+            "direct_charge_power": direct[1],
+        }
