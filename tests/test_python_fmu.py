@@ -1,14 +1,17 @@
 """Python FMUs, as importers see them."""
 
+import _thread
 import ast
 import gc
 import math
+import operator
 import os
+import signal
 import subprocess
 import sys
 import sysconfig
 import zipfile
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import distributions
 
 import fmpy
@@ -247,6 +250,19 @@ def test_ctrl_c_inside_the_fmu_stays_an_interrupt():
     fmu = start(opened(probe()))
     with pytest.raises(KeyboardInterrupt):
         stepped_on(14)(fmu)
+    fmu.freeInstance()
+
+
+def test_ctrl_c_as_the_fmu_is_entered_stays_an_interrupt():
+    fmu = start(opened(probe()))
+    # No Python code runs between the two calls, so the interrupt lands before any handler of the FMU is in place.
+    calls = [_thread.interrupt_main, partial(fmu.dll.fmi2DoStep, fmu.component, 0.0, 1.0, 1)]
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert list(map(operator.call, calls)) == [None, 4]
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert fmu.interrupted
     fmu.freeInstance()
 
 

@@ -52,7 +52,9 @@ def _slave_class() -> Any:
                 text = (message or b"").decode(errors="replace")
                 _, mark, cause = text.partition(MARK)
                 if status == fmi2.fmi2Fatal and not mark:
-                    self._released, self.interrupted = True, "KeyboardInterrupt" in text
+                    self._released = True
+                    # An interrupt that no handler has seen has no value yet, and so is "unknown" to the binary.
+                    self.interrupted = "KeyboardInterrupt" in text or text.endswith("\nunknown error")
                 logger(cause.replace("%%", "%") if mark else text)
 
             self.callbacks = fmi2.fmi2CallbackFunctions(
