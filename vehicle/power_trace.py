@@ -1,8 +1,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hess_fmu.kit import Data, Output, Values
-from hess_fmu.kit.bases.trace import MeasuredLoad
+from hess_fmu.kit import Data, MeasuredLoad, Output, Values
 
 
 class PowerTrace(MeasuredLoad):

@@ -1,6 +1,3 @@
-from collections.abc import Mapping
-from typing import Any
-
 from hess_fmu.kit import Ultracapacitor
 
 
@@ -15,9 +12,3 @@ class Rc(Ultracapacitor):
     Source: C. Zhao, H. Yin and C. Ma, "Equivalent Series Resistance-based Real-time Control of Battery-Ultracapacitor
     Hybrid Energy Storage Systems", IEEE, 2019, equation 4.
     """
-
-    @classmethod
-    def from_common(cls, common: Mapping[str, Any]) -> dict[str, Any]:
-        low, high = common["minimum_voltage"], common["maximum_voltage"]
-        mean_voltage = 2 * (low * low + low * high + high * high) / (3 * (low + high) or 1.0)
-        return {**common, "capacitance": common["capacitance"] + common["capacitance_slope"] * mean_voltage}

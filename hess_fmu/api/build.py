@@ -28,10 +28,16 @@ class Build:
     ssps: list[Path]
     skipped: dict[str, str]
     """Why, for each component that cannot be built in the form asked."""
+    notes: list[str]
 
     def to_json(self) -> dict[str, Any]:
         skipped = [{"name": name, "reason": reason} for name, reason in self.skipped.items()]
-        return {"fmus": list(map(str, self.fmus)), "ssps": list(map(str, self.ssps)), "skipped": skipped}
+        return {
+            "fmus": list(map(str, self.fmus)),
+            "ssps": list(map(str, self.ssps)),
+            "skipped": skipped,
+            "notes": self.notes,
+        }
 
 
 def _is_scenario(target: Target) -> bool:
@@ -114,6 +120,7 @@ def build(
         return native_writer if native else partial(build_python_fmu, model)
 
     jobs: dict[str, Callable[[Path], None]] = {}
+    notes = []
 
     def add(name: str, suffix: str, job: Callable[[Path], None]) -> None:
         if jobs.setdefault(file := identifier_of(name) + suffix, job) is not job:
@@ -132,9 +139,12 @@ def build(
                 f"{system.name}: the {foreign[0]} is a ready-made FMU, which cannot be built into another."
             )
         if ssp:
-            from ..export.ssp import build_ssp
+            from ..export.ssp import build_ssp, importer_step
 
-            add(system.name, ".ssp", partial(build_ssp, system, native=native, fmi=fmi))
+            add(system.name, ".ssp", partial(build_ssp, system, native=native, fmi=fmi, platforms=platforms))
+            notes.append(
+                f"Run {system.name} at a fixed step of {importer_step(system):g} s or less: other masters lag."
+            )
         elif native:
             from ..export.system_fmu import build_system_fmu
 
@@ -160,7 +170,7 @@ def build(
             if progress:
                 progress(done, len(jobs))
     paths = [Path(out).absolute() / file for file in jobs if optional.get(file) not in skipped]
-    return Build([p for p in paths if p.suffix == ".fmu"], [p for p in paths if p.suffix == ".ssp"], skipped)
+    return Build([p for p in paths if p.suffix == ".fmu"], [p for p in paths if p.suffix == ".ssp"], skipped, notes)
 
 
 def _check_flags(
@@ -177,8 +187,8 @@ def _check_flags(
         (fmi not in (2, 3), f"--fmi must be 2 or 3, not {fmi}."),
         (fmi == 3 and not native, "Python FMUs are FMI 2 only. Add --native for FMI 3."),
         (
-            platforms and (ssp or not native),
-            "--platform chooses the binaries of a native FMU. Use it with --native alone.",
+            platforms and not native,
+            "--platform chooses the binaries of a native FMU. Add --native.",
         ),
         ((plant_only or ssp) and not scenarios, "--plant-only and --ssp export a scenario. Name one."),
         (plant_only and (ssp or not native), "--plant-only makes one native FMU. Use it with --native, without --ssp."),

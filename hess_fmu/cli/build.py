@@ -61,6 +61,8 @@ def command(
         )
     for name, reason in built.skipped.items():
         print(f"Skipped {name}: {reason}", file=sys.stderr)
+    for note in built.notes:
+        print(note, file=sys.stderr)
     if json:
         common.print_json(built.to_json())
     else:

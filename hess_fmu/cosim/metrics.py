@@ -194,6 +194,6 @@ def metrics(setup: Setup, signals: Signals, terms: Mapping[str, float], broken: 
     figures["corrected_score"] = figures[SCORES[setup.scenario.objective]]
     for slot, model in system.models.items():
         for name, (reduction, output) in model.component.metrics.items():
-            key = f"{slot}_{name}" if name in figures else name
+            key = f"{slot}_{name}" if name in figures else name.replace("{slot}", slot)
             figures[key] = _REDUCTIONS[reduction](signals[f"{slot}.{output}"], system.step)
     return {name: float(value) for name, value in figures.items()}

@@ -43,7 +43,7 @@ def summarize(result: Result) -> dict[str, Any]:
         "metrics": result.metrics,
         "audit": result.audit,
         "violations": [each.to_json() for each in result.violations],
-        "notes": [*(setup.cycle.notes if setup.cycle else ()), *result.notes],
+        "notes": [*setup.scenario.notes, *(setup.cycle.notes if setup.cycle else ()), *result.notes],
         "components": {slot: model.name for slot, model in system.models.items()},
         "wires": {".".join(target): ".".join(source) for target, source in system.wires.items()},
         "limits": {name: [low, high] for name, low, high, _ in limits(setup, result.signals)},

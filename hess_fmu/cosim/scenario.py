@@ -65,6 +65,8 @@ class Scenario:
     """Parameters for each controller by name, for whenever it is chosen."""
     wiring: Mapping[str, str] = field(default_factory=dict)
     """``slot.input`` -> ``slot.output``, in place of the default wire. An empty text leaves the input open."""
+    notes: tuple[str, ...] = ()
+    """What the user should hear about the options that were applied."""
 
     def with_slot(self, name: str, slot: Slot) -> "Scenario":
         return replace(self, slots={**self.slots, name: slot})
@@ -151,10 +153,13 @@ def configure(
     used = TOPOLOGIES[scenario.topology].slots
     for name, reference in (("controller", controller), ("battery", battery), ("uc", uc)):
         if reference is not None:
-            if name not in used:
-                raise InputError(
-                    f"--{name}: {scenario.name} is {scenario.topology}, so it has no {name}. Leave it out."
-                )
+            absent = f"--{name}: {scenario.name} is {scenario.topology}, so it has no {name}"
+            if name == "controller" and name not in used:
+                raise InputError(f"{absent}. Leave it out.")
+            if name not in used:  # Not refused, so that one loop over models can cover all scenarios.
+                _swapped(scenario, name, reference, {})
+                scenario = replace(scenario, notes=(*scenario.notes, f"{absent}, and this changes nothing."))
+                continue
             scenario = _swapped(scenario, name, reference, by_slot.pop(name, {}))
     if scenario.driving == "forward":
         from .forward import with_driver
@@ -166,7 +171,9 @@ def configure(
         if name in ("ambient", "bus") and name not in scenario.slots:
             scenario = scenario.with_slot(name, Slot(name))
         if name not in scenario.slots:
-            raise unknown("slot", name, {*scenario.slots, "ambient", "bus", "scenario"}, f"--set {name}.{next(iter(values))}")
+            raise unknown(
+                "slot", name, {*scenario.slots, "ambient", "bus", "scenario"}, f"--set {name}.{next(iter(values))}"
+            )
         scenario = scenario.with_slot(name, scenario.slots[name].with_parameters(values, f"--set {name}"))
     return scenario
 

@@ -9,7 +9,9 @@ from .bases.controller import Controller
 from .bases.load import CycleFollower, Load, RoadVehicle
 from .bases.nameplate import nameplate
 from .bases.predictive import PredictiveController
+from .bases.soc_filter import SocFilter
 from .bases.store import Circuit
+from .bases.trace import MeasuredLoad
 from .bases.ultracapacitor import Ultracapacitor
 from .circuits import TINY, current_for_power, lag, mean_decay
 from .component import Plant, Sampled
@@ -51,6 +53,7 @@ __all__ = [
     "Data",
     "Input",
     "Load",
+    "MeasuredLoad",
     "Option",
     "Output",
     "Parameter",
@@ -59,6 +62,7 @@ __all__ = [
     "PredictiveController",
     "RoadVehicle",
     "Sampled",
+    "SocFilter",
     "State",
     "Ultracapacitor",
     "Value",

@@ -22,7 +22,7 @@ class Component:
     """Set from the file's name when the file is loaded."""
     kind: ClassVar[str] = "other"
     metrics: ClassVar[Mapping[str, tuple[str, str]]] = {}
-    """Figures that it adds to a run's metrics: name -> (one of ``REDUCTIONS``, output)."""
+    """Figures that it adds to a run's metrics: name -> (one of ``REDUCTIONS``, output). ``{slot}`` is filled in."""
     requires: ClassVar[Sequence[str]] = ()
     """Packages that it imports inside its methods, so that its Python FMU can name them."""
 

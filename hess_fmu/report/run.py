@@ -50,14 +50,15 @@ def _plots(summary: Summary, time: Column, signals: Signals) -> Iterator[Plot]:
     yield from plot("Battery current", "A", ("Battery", "battery.current", BATTERY))
     yield from plot("Battery voltage", "V", ("Battery", "battery.voltage", BATTERY))
     estimates = [
-        (name, name, 4 + place)
-        for place, name in enumerate(
-            each for each in signals if each.endswith(".soc") and summary["units"][each] == "1"
-        )
-        if name not in ("battery.soc", "uc.soc")
+        (slot, f"{slot}.soc", 4 + place)
+        for place, slot in enumerate(summary["components"])
+        if slot not in ("battery", "uc")
     ]
-    yield from plot("Battery state of charge", "%", ("Battery", "battery.soc", BATTERY), scale=100.0)
-    yield from plot("Estimated state of charge", "%", *estimates, scale=100.0)
+    of_uc = [each for each in estimates if f"{each[0]}.uc_current" in summary["wires"] and each[1] in signals]
+    of_battery = [each for each in estimates if f"{each[0]}.battery_current" in summary["wires"]]
+    yield from plot("Battery state of charge", "%", ("True", "battery.soc", BATTERY), *of_battery, scale=100.0)
+    if of_uc:
+        yield from plot("UC state of charge, by charge", "%", *of_uc, ("True", "uc.charge_soc", GREY), scale=100.0)
     temperatures = [(label, f"{store}.temperature", colour) for label, store, colour in stores]
     yield from plot("Cell temperature", "\N{DEGREE SIGN}C", *temperatures, shift=-273.15)
 

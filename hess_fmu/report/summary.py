@@ -56,8 +56,11 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
     rows: list[tuple[str, float | str, str]] = [
         ("Efficiency", 100 * metrics["efficiency"], "%"),
         ("Loss", metrics["loss_J"] / size, unit),
-        (f"Score: corrected {score}", metrics["corrected_score"], score_unit),
     ]
+    if not metrics["efficiency"]:  # The load took no energy on balance.
+        del rows[0]
+    if "controller" in components:
+        rows.append((f"Score: corrected {score}", metrics["corrected_score"], score_unit))
     if "battery" in components:
         rows += [
             ("Battery RMS / peak current", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),

@@ -1,5 +1,7 @@
 """Running any scenario, the optimum's included."""
 
+from dataclasses import replace
+
 from ..cosim.engines import Progress, simulate
 from ..cosim.result import Result
 from ..cosim.scenario import Scenario
@@ -10,11 +12,12 @@ def prepare(scenario: Scenario) -> Setup:
     """Resolve a scenario. If its controller is the optimum, find that controller's policy too."""
     setup = resolve(scenario)
     controller = setup.scenario.slots.get("controller")
-    if controller is not None and controller.component == "optimum":
-        from .optimum import with_policy
+    if controller is None or controller.component != "optimum":
+        return setup
+    from .optimum import solve
 
-        return with_policy(setup)
-    return setup
+    solved = solve(setup)
+    return replace(solved.setup, scenario=replace(setup.scenario, notes=(*setup.scenario.notes, *solved.notes)))
 
 
 def run_scenario(

@@ -1,5 +1,8 @@
 """The ultracapacitor's ports, and the equations of a capacitance in series with a resistance and RC pairs."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..circuits import TINY, mean_decay
 from ..declarations import Output, Parameter, State, derived
 from ..operations import Value, Values, maximum, sqrt
@@ -24,6 +27,7 @@ class Ultracapacitor(Store):
 
     internal_voltage = Output("V", "Voltage on the pack's ideal capacitance")
     soc = Output("1", "Share of the energy between the minimum and the maximum voltage")
+    charge_soc = Output("1", "Share of the charge between them")
     self_discharge = Output("W", "Power that leaks; after a step, its mean. It is not part of loss")
 
     def slope(self) -> Value:
@@ -66,6 +70,7 @@ class Ultracapacitor(Store):
         outputs["charge_limit"] = -self.current_to_move(most_charge - self.charge)
         outputs["internal_voltage"] = self.series * internal
         outputs["soc"] = (energy - least_energy) / (most_energy - least_energy)
+        outputs["charge_soc"] = (self.charge - least_charge) / (most_charge - least_charge)
         outputs["self_discharge"] = self.series * self.parallel * internal * leak
         return outputs
 
@@ -89,3 +94,12 @@ class Ultracapacitor(Store):
         after["loss"] = self.series * self.parallel * loss
         after["self_discharge"] = self.series * self.parallel * middle * leak
         return after
+
+    @classmethod
+    def from_common(cls, common: Mapping[str, Any]) -> dict[str, Any]:
+        """A model without a slope gets the capacitance that holds the same energy in the voltage window."""
+        if "capacitance_slope" in cls.declarations:
+            return dict(common)
+        low, high = common["minimum_voltage"], common["maximum_voltage"]
+        mean_voltage = 2 * (low * low + low * high + high * high) / (3 * (low + high) or 1.0)
+        return {**common, "capacitance": common["capacitance"] + common["capacitance_slope"] * mean_voltage}
