@@ -65,6 +65,39 @@ class Delay(Sampled):
         return {"delayed": delayed, "instant": self.time, "taken": self.taken + 1, "past": put(at, self.signal)}
 """
 
+OPERATIONS = """
+import casadi
+from hess_fmu.kit import *
+from hess_fmu.kit.operations import is_symbol
+
+def other(name, *values):
+    return getattr(casadi, name)(*values) if any(map(is_symbol, values)) else float(getattr(casadi, name)(*values))
+
+FORMS = [
+    lambda a, b: a / b - 1 / a + (-a) * b + a * a + 2 * b,
+    lambda a, b: exp(a) + expm1(b) + log(a) + sqrt(b),
+    lambda a, b: sin(a) * cos(a) + tanh(b) + absolute(a - b) + sign(a - b),
+    lambda a, b: a**b + a**2.5 + 10.0**b + 2.0**a + remainder(7 * a, b) + floor(5 * a),
+    lambda a, b: minimum(a, b) + 2 * maximum(a, b) + clip(a, 0.0, 0.1),
+    lambda a, b: where(a > b, log(a - b), sqrt(b - a)) if is_symbol(a) else log(a - b) if a > b else sqrt(b - a),
+    lambda a, b: sqrt(maximum(-a, 0.0)) + where(a > 5, 1.0, 0.0) + where(a < 5, 0.0, float("inf")),
+    lambda a, b: 1.0 * both(a > 0, b <= 0) + 2.0 * either(a == b, a != b) + 4.0 * negate(a >= b),
+    lambda a, b: interp(a, [0.0, b, 2.0], [a, 3 * b, 1.0]),
+    lambda a, b: sum(other(name, a) for name in ("tan", "asin", "acos", "atan", "sinh", "cosh", "erf", "log1p")),
+    lambda a, b: other("atan2", a, b) + other("ceil", b),
+]
+
+class Operations(Plant):
+    a = Input(0.4, "1", "")
+    b = Input(0.41, "1", "")
+    locals().update({f"y{at}": Output("1", "") for at in range(len(FORMS))})
+
+    def outputs(self):
+        return {f"y{at}": form(self.a, self.b) for at, form in enumerate(FORMS)}
+"""
+
+OWN = {"tank": TANK, "delay": DELAY, "operations": OPERATIONS}
+
 
 def from_source(source, name, parameters=None, data=None):
     return Model(load_component(source, f"{name}.py"), parameters, data)
@@ -72,11 +105,10 @@ def from_source(source, name, parameters=None, data=None):
 
 @cache
 def model_of(name):
-    own = {"tank": TANK, "delay": DELAY}
-    return from_source(own[name], name) if name in own else standalone_model(name)
+    return from_source(OWN[name], name) if name in OWN else standalone_model(name)
 
 
-COMPONENTS = ["tank", "delay", *(name for name in component_files() if built_in(name).setup is Component.setup)]
+COMPONENTS = [*OWN, *(name for name in component_files() if built_in(name).setup is Component.setup)]
 """All that must have a native form."""
 PLANTS = [name for name in COMPONENTS if not model_of(name).sampled]
 SAMPLED = [name for name in COMPONENTS if name not in PLANTS]

@@ -109,7 +109,7 @@ def test_progress_rises_to_the_total_and_can_interrupt():
 
 
 def test_failures_name_their_place():
-    with pytest.raises(SimulationError, match=r"at 0\.35 s, tank\.root is not a finite number"):
+    with pytest.raises(SimulationError, match=r"tank \(tank\) failed at t = 0\.3 s: output root is not finite"):
         run_fused(loop(delay={"gain": -1}), [])
     with pytest.raises(InputError, match=r"Did you mean 'tank\.level'"):
         run_fused(loop(), [("tank", "levl")])
@@ -183,6 +183,7 @@ def test_the_plant_in_a_loop_with_the_controllers_fmu_is_the_whole_system(name, 
     with running(system_fmu(system, tmp_path, plant_only=True)) as plant, running(built(model)) as controller:
         names = [next(n for n in (f"part_{s}_{v}", f"{s}_{v}") if n in plant.references) for s, v in ports]
         commands = [each for each in names_of(model, "state", "output") if each in plant.references.keys() - measured]
+        assert commands == [each.name for each in plant.description.modelVariables if each.causality == "input"]
         assert {"battery_power", "uc_power"} <= set(commands)
         plant.start()
         controller.start()

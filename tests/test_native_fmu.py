@@ -30,6 +30,7 @@ from native_support import (
     step_of,
 )
 
+from hess_fmu.cosim.standalone import standalone_model
 from hess_fmu.errors import InputError
 from hess_fmu.export.native_fmu import build_native_fmu, native_fmu_folder
 from hess_fmu.export.platforms import host_platform
@@ -160,44 +161,22 @@ def test_directional_derivatives_match_finite_differences(name, fmi):
     check_directional_derivatives(model_of(name), fmi)
 
 
-OPERATIONS = """
-import casadi
-from hess_fmu.kit import *
-from hess_fmu.kit.operations import is_symbol
-
-def other(name, *values):
-    return getattr(casadi, name)(*values) if any(map(is_symbol, values)) else float(getattr(casadi, name)(*values))
-
-FORMS = [
-    lambda a, b: a / b - 1 / a + (-a) * b + a * a + 2 * b,
-    lambda a, b: exp(a) + expm1(b) + log(a) + sqrt(b),
-    lambda a, b: sin(a) * cos(a) + tanh(b) + absolute(a - b) + sign(a - b),
-    lambda a, b: a**b + a**2.5 + 10.0**b + 2.0**a + remainder(7 * a, b) + floor(5 * a),
-    lambda a, b: minimum(a, b) + 2 * maximum(a, b) + clip(a, 0.0, 0.1),
-    lambda a, b: where(a > b, log(a - b), sqrt(b - a)) if is_symbol(a) else log(a - b) if a > b else sqrt(b - a),
-    lambda a, b: sqrt(maximum(-a, 0.0)) + where(a > 5, 1.0, 0.0) + where(a < 5, 0.0, float("inf")),
-    lambda a, b: 1.0 * both(a > 0, b <= 0) + 2.0 * either(a == b, a != b) + 4.0 * negate(a >= b),
-    lambda a, b: interp(a, [0.0, b, 2.0], [a, 3 * b, 1.0]),
-    lambda a, b: sum(other(name, a) for name in ("tan", "asin", "acos", "atan", "sinh", "cosh", "erf", "log1p")),
-    lambda a, b: other("atan2", a, b) + other("ceil", b),
-]
-
-class Operations(Plant):
-    a = Input(0.4, "1", "")
-    b = Input(0.41, "1", "")
-    locals().update({f"y{at}": Output("1", "") for at in range(len(FORMS))})
-
-    def outputs(self):
-        return {f"y{at}": form(self.a, self.b) for at, form in enumerate(FORMS)}
-"""
-
-
-def test_every_operation_and_its_derivative():
-    model = from_source(OPERATIONS, "operations")
+def test_every_operation_rounds_as_in_python():
+    model = model_of("operations")
     with running(built(model)) as unit:
         unit.start()
         assert_close(native_rows(unit, model, [0.1] * 20), python_rows(model, [0.1] * 20), 1e-14)
     check_directional_derivatives(model, 2)
+
+
+@pytest.mark.slow
+def test_a_table_of_a_thousand_points():
+    points = np.linspace(0, 1, 1000)
+    table = {"points": points.tolist(), "values": (3 + np.sqrt(points)).tolist()}
+    model = standalone_model("battery-rint", {"open_circuit_voltage": table})
+    with running(built(model)) as unit:
+        unit.start()
+        assert_close(native_rows(unit, model, [10.0] * 20), python_rows(model, [10.0] * 20))
 
 
 def test_a_signal_through_a_matrix_routine_gives_no_directional_derivatives():

@@ -1,10 +1,12 @@
 """Pieces of C source. Users' text enters C through :func:`c_string` alone."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from math import isfinite, isnan
 from pathlib import Path
 
 C_FOLDER = Path(__file__).with_name("c")
+MOST_OPTIMISED = 1500
+"""Statements in a function. The optimiser's time grows with their square: minutes for the integral of a long table."""
 
 
 def c_string(text: str) -> str:
@@ -21,7 +23,9 @@ def c_number(value: float) -> str:
     return "NAN" if isnan(value) else "INFINITY" if value > 0 else "-INFINITY"
 
 
-def c_function(head: str, lines: Iterable[str]) -> str:
+def c_function(head: str, lines: Sequence[str]) -> str:
+    if len(lines) > MOST_OPTIMISED:
+        head = "HESS_LONG " + head.replace("HESS_RARE ", "")
     return f"{head} {{\n" + "".join(f"    {line}\n" for line in lines) + "}\n\n"
 
 

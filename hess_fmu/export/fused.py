@@ -74,10 +74,9 @@ def run_fused(
     while done[0] < columns:
         began = perf_counter()
         if variable := library.run(*arrays, system.step, _address(done), min(done[0] + chunk, columns), *recording):
-            raise SimulationError(
-                f"{system.name}: at {done[0] * system.step:g} s, {variable.decode()} is not a finite number. "
-                "Check that component's parameters and inputs."
-            )
+            slot, _, name = variable.decode().rpartition(".")
+            when = f"at t = {(done[0] - 1) * system.step:.10g} s" if done[0] else "at the start"
+            raise SimulationError(f"{slot} ({system.models[slot].name}) failed {when}: output {name} is not finite.")
         chunk = max(1, int(chunk * min(_MOST_GROWTH, _CHUNK_SECONDS / (perf_counter() - began + 1e-9))))
         if progress:
             progress(done[0] - 1, system.steps)

@@ -205,7 +205,9 @@ class Graph:
             if kind == "operation":
                 for operand, partial in zip(operands, _PARTIALS[detail], strict=False):
                     if partial and operand in changes:
-                        factor = self.add("operation", partial, (operands[0], operands[:2][-1], number))
+                        given = enumerate((operands[0], operands[:2][-1], number))
+                        used = [node if f"{{{at}}}" in partial else zero for at, node in given]
+                        factor = self.add("operation", partial, used)
                         term = self.add("operation", "hess_product({0}, {1})", [factor, changes[operand]])
                         changes[number] = self._operation(_ADD, [changes[number], term]) if number in changes else term
             elif kind != "call":

@@ -1,7 +1,8 @@
 """Straight-line C for the nodes of a graph.
 
 What depends on parameters alone, or on them and the step size, is left to functions that run only when those change,
-and is read from the workspace ``w``. Long arrays lie there too, which keeps stack frames small.
+and is read from the workspace ``w``. Long arrays, and the values of a very long function, lie there too, which
+keeps stack frames small.
 """
 
 from collections.abc import Iterable, Iterator
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from .graph import Graph, Pace
 
 LONGEST_ON_STACK = 16
+MOST_LOCALS = 10_000
 SHORTEST_COPY = 4
 
 
@@ -25,7 +27,8 @@ class Statements:
         """Statements that compute the roots, and each node's C expression after them. They write nothing to ``m``."""
         lines: list[str] = []
         names: dict[int, str] = {}
-        for number in self.graph.reachable(roots, pace):
+        reachable = self.graph.reachable(roots, pace)
+        for number in reachable:
             kind, detail, operands = self.graph.nodes[number]
             if kind in ("number", "text"):
                 names[number] = f"({detail})" if detail.startswith("-") else detail
@@ -39,8 +42,10 @@ class Statements:
                 self.kept[number] = None
                 names[number] = f"w[{self.place(number)}]" if kind == "operation" else f"w + {self.place(number)}"
             elif kind in ("load", "operation"):
-                names[number] = f"t{number}"
-                lines.append(f"const double t{number} = {detail.format(*(names[each] for each in operands))};")
+                local = len(reachable) <= MOST_LOCALS
+                names[number] = f"t{number}" if local else f"w[{self.place(number)}]"
+                value = detail.format(*(names[each] for each in operands))
+                lines.append(f"{'const double ' if local else ''}{names[number]} = {value};")
             else:
                 names[number] = f"t{number}" if self._on_stack(number) else f"w + {self.place(number)}"
                 if self._on_stack(number):
@@ -56,7 +61,7 @@ class Statements:
         """Statements that fill the workspace with the kept nodes of one pace. Call it after all faster ones."""
         roots = [number for number in self.kept if self.graph.paces[number] == pace]
         lines, names = self.compute(roots, pace)
-        scalars = [number for number in roots if self.graph.nodes[number].kind == "operation"]
+        scalars = [each for each in roots if self.graph.nodes[each].kind == "operation" and names[each][0] == "t"]
         return lines + [f"w[{self.place(number)}] = {names[number]};" for number in scalars]
 
     def place(self, number: int) -> int:

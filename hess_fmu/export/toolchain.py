@@ -32,15 +32,21 @@ _TARGETS = {
 }
 _FLAGS = "-std=c99 -O2 -ffp-contract=off -fno-math-errno -fno-stack-protector -fno-ident -nostdinc -fvisibility=hidden"
 _PLAIN_NAMES = "-DFMI2_OVERRIDE_FUNCTION_PREFIX"
-_COMPILER_MADE = {"libm.so.6": ["sincos", "exp10"], "libc.so.6": ["bcmp"]}
-"""What Clang may call on Linux in place of the functions that the source names."""
+_AS_WRITTEN = [f"-fno-builtin-{name}" for name in ("sin", "cos", "pow", "bcmp")]
+"""Clang would call sincos, exp10 and bcmp in their place, which round otherwise or which Windows lacks."""
 _FAT_ALIGNMENT = 14
 
 
 def build_libraries(sources: Mapping[str, str], name: str, platforms: Sequence[Platform]) -> dict[Platform, bytes]:
-    """Compile ``MAIN_SOURCE`` among the sources. The same sources give the same bytes on any machine."""
-    with ThreadPoolExecutor(min(len(platforms), os.cpu_count() or 1)) as pool:
-        return dict(zip(platforms, pool.map(lambda each: _build(sources, name, each), platforms), strict=True))
+    """Compile ``MAIN_SOURCE`` among the sources. The same sources give the same bytes."""
+    try:
+        with ThreadPoolExecutor(min(len(platforms), os.cpu_count() or 1)) as pool:
+            return dict(zip(platforms, pool.map(lambda each: _build(sources, name, each), platforms), strict=True))
+    except OSError as error:
+        raise SimulationError(
+            f"Cannot compile {name} in a temporary folder: {error.strerror or error}. "
+            "Free some space, or set TMPDIR to a folder that can be written."
+        ) from None
 
 
 def universal(libraries: Sequence[bytes]) -> bytes:
@@ -88,20 +94,8 @@ def zig(folder: Path, *arguments: str | Path) -> None:
 def compile_object(folder: Path, source: str | Path, target: str, platform: Platform) -> None:
     headers = (C_FOLDER / "libc", package_folder("ziglang") / "lib" / "include", package_folder("fmpy") / "c-code")
     flags = [*_FLAGS.split(), *(["-mno-incremental-linker-compatible"] if platform.system == "windows" else ["-fPIC"])]
-    includes = [f"-isystem{each}" for each in headers]
-    zig(
-        folder,
-        "clang",
-        "-target",
-        _TARGETS[platform.name],
-        *flags,
-        _PLAIN_NAMES,
-        *includes,
-        "-c",
-        source,
-        "-o",
-        target,
-    )
+    flags += [*_AS_WRITTEN, _PLAIN_NAMES, *(f"-isystem{each}" for each in headers)]
+    zig(folder, "clang", "-target", _TARGETS[platform.name], *flags, "-c", source, "-o", target)
 
 
 def _build(sources: Mapping[str, str], name: str, platform: Platform) -> bytes:
@@ -139,7 +133,7 @@ def runtime(platform: Platform) -> list[Path]:
 
     def linux(folder: Path) -> None:
         for library, headers in (("libm.so.6", ["math"]), ("libc.so.6", ["stdio", "stdlib", "string"])):
-            names = [*_declared(*headers), *_COMPILER_MADE[library]]
+            names = _declared(*headers)
             write_files({"stub.s": "".join(f".globl {n}\n.type {n},%function\n{n}: ret\n" for n in names)}, folder)
             zig(folder, "clang", "-target", _TARGETS[platform.name], "-c", "stub.s", "-o", "stub.o")
             zig(folder, "ld.lld", "-shared", "-soname", library, "-o", library, "stub.o")

@@ -34,6 +34,14 @@
 #define HESS_RARE
 #endif
 
+#if defined(__clang__)
+#define HESS_LONG __attribute__((optnone, noinline))
+#elif defined(__GNUC__)
+#define HESS_LONG __attribute__((optimize("O0"), noinline))
+#else
+#define HESS_LONG
+#endif
+
 #define HESS_ARRAYS double *__restrict m, double *__restrict w, const double *const *data
 #define HESS_TRY(call) do { const char *failure = (call); if (failure) return failure; } while (0)
 
