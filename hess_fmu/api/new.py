@@ -49,7 +49,7 @@ def new(kind: str, name: str | Path) -> Path:
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
     path = Path(name if str(name).lower().endswith(".py") else f"{name}.py")
-    words = re.findall(r"[A-Za-z0-9]+", path.stem)
+    words = re.findall(r"[A-Za-z0-9]+", path.name[:-3])
     if not words or str(name).endswith(("/", "\\")) or re.search(r'[<>:"|?*,\x00-\x1f]', path.name):
         raise InputError(f"{str(name)!r} cannot name a {kind}. Use letters and digits, as in my_{kind}.")
     title = "".join(word[0].upper() + word[1:] for word in words)[:60]

@@ -27,10 +27,11 @@ from .recursion import best_path
 MOST_STEPS = 300_000
 MOST_NODES = 40_000_000
 """Steps times grid points: 320 MB of costs to go."""
-LEAST_ERROR = 1e-4
+LEAST_ERROR = 2e-4
+LEAST_GAIN = 1e-5
 PRESSING = 0.8
 """Share of the way from a grid's centre to its edge."""
-MOST_REPEATS = 12
+MOST_REPEATS = 4
 
 
 @dataclass(frozen=True)
@@ -68,23 +69,22 @@ def solve(setup: Setup, **options: Any) -> Solution:
     key = "corrected_score" if end == "corrected" else RAW_SCORES[setup.scenario.objective]
     spacings: list[float] = []
     scores: list[float] = []
-    halvings, repeats = 0, 0
+    halvings, repeats, wide = 0, 0, True
     while halvings < controller.parameters["passes"]:
         centre, spacing = charge, share * width / 2**halvings
         problem = planner.problem(last, first=not scores)
-        charge, power = best_path(problem, centre, spacing, nodes if scores else 4 * nodes - 3)
+        count = 4 * nodes - 3 if wide else nodes
+        charge, power = best_path(problem, centre, spacing, count)
         if not np.isfinite(power).all():
             raise SimulationError("optimum: the plant's equations give no finite cost. Check the stores' parameters.")
         plan = {"planned_power": power, "planned_voltage": planner.voltage(charge)}
         last = _replay(plant, Model(controller.component, controller.parameters, plan))
         spacings.append(spacing / width * volts)
         scores.append(last.result.metrics[key])
-        # A path that gains while it presses on the grid's edge has further to go, so the grid stays as wide.
-        pressing = halvings > 1 and np.abs(charge - centre).max() > PRESSING * spacing * (nodes // 2)
-        if pressing and repeats < MOST_REPEATS and scores[-2] - scores[-1] > LEAST_ERROR / 4 * abs(scores[-1]):
-            repeats += 1
-        else:
-            halvings += 1
+        # A path that gains while it presses on the grid's edge has further to go: search again, on a wider grid.
+        pressing = halvings > 1 and np.abs(charge - centre).max() > PRESSING * spacing * (count // 2)
+        wide = bool(pressing and repeats < MOST_REPEATS and scores[-2] - scores[-1] > LEAST_GAIN * abs(scores[-1]))
+        repeats, halvings = repeats + wide, halvings + (not wide)
 
     error = LEAST_ERROR + 2 * float(np.abs(np.diff(scores[-3:])).sum()) / max(abs(scores[-1]), 1e-9)
     planned = Model(controller.component, controller.parameters, {**plan, "planned_error": [error]})

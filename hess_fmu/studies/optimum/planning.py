@@ -1,7 +1,7 @@
 """The problem that a pass solves: the sides, the limits and the price of the final energy, about the last run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -99,7 +99,8 @@ class Planner:
 
         peak = max(float(np.abs(load).max()), 1e-3)
         penalty = PENALTY * max(_dearest_watt(each, peak) for each in (side, self.side))
-        priced = price_memory(stage, side, states, current)
+        final_cost, price = self._final_cost(last.result, penalty)
+        priced = price_memory(stage, side, states, current, price)
         return Problem(
             step=stage.step,
             battery=np.column_stack([*priced.branches, side.power(least), side.power(most), load]),
@@ -107,18 +108,29 @@ class Planner:
             low=self.low,
             high=self.high,
             start=self.start,
-            final_cost=self._final_cost(last.result, penalty),
+            final_cost=final_cost,
             penalty=(penalty, 10 * penalty / peak),
         )
 
-    def _final_cost(self, result: Result, penalty: float) -> Callable[[Column], Column]:
-        step, initial = self.stage.step, self.energy(np.array(self.start))
+    def _final_cost(self, result: Result, penalty: float) -> tuple[Callable[[Column], Column], float]:
+        """The cost of the final charge, and a price on the battery's current. Together they are the correction.
+
+        The correction depends on the energy that the ultracapacitor lacks and on the charge that the battery gave. The
+        two trade against each other, so the cost follows that trade, and the price is on the charge beyond it.
+        """
+        step, initial, plate = self.stage.step, self.energy(np.array(self.start)), self.plate
         if self.end != "corrected":
             weight = (self.end == "fixed") * penalty / 3 / step
-            return lambda charge: weight * np.abs(self.energy(charge) - initial)
-        lacking = initial - self.energy(np.linspace(self.low, self.high, 5))
-        curve = np.polynomial.Polynomial.fit(lacking, [_correction(result, each) for each in lacking], 4)
-        return lambda charge: curve(initial - self.energy(charge)) / step
+            return lambda charge: weight * np.abs(self.energy(charge) - initial), 0.0
+        soc, lacked = float(np.clip(result.signals["battery.soc"].mean(), 0, 1)), result.audit["from_uc_J"]
+        volts = plate["converter_efficiency"] * max(plate["battery_open_circuit_voltage"](soc), 1e-9)
+        nudge = 1e-4 * (result.metrics["battery_throughput_As"] + 1e-3)
+        price = (_correction(result, lacked, nudge) - _correction(result, lacked, -nudge)) / (2 * nudge)
+        lacking = initial - self.energy(np.linspace(self.low, self.high, 7))
+        more = (lacked - lacking) / volts
+        costs = [_correction(result, *each) for each in zip(lacking, more, strict=True)] - price * more
+        curve = np.polynomial.Polynomial.fit(lacking, costs, 6)
+        return lambda charge: curve(initial - self.energy(charge)) / step, price
 
 
 def _dearest_watt(side: Side, peak: float) -> float:
@@ -127,17 +139,16 @@ def _dearest_watt(side: Side, peak: float) -> float:
     return float((abs(cost) + 2 * abs(cost_square) * peak / power) / power) + 1e-12
 
 
-def _correction(result: Result, lacking: float) -> float:
-    """What scoring would add to the integral of the cost, had the ultracapacitor given this energy on balance and the
-    battery that much less."""
-    setup, signals, plate = result.setup, result.signals, result.setup.nameplate
-    duration, soc = setup.system.steps * setup.system.step, signals["battery.soc"]
-    volts = max(plate["battery_open_circuit_voltage"](float(np.clip(soc.mean(), 0, 1))), 1e-9)
-    spared = (lacking - result.audit["from_uc_J"]) / (plate["converter_efficiency"] * volts)
-    moved = {**signals, "battery.current": signals["battery.current"] - spared / duration}
-    bare = replace(
-        setup, system=replace(setup.system, models={name: setup.system.models[name] for name in ("battery", "uc")})
-    )
-    figures = metrics.metrics(bare, moved, {**result.audit, "from_uc_J": lacking}, [])
+def _correction(result: Result, lacking: float, more: float) -> float:
+    """What scoring would add to the integral of the cost, had the ultracapacitor given the energy ``lacking`` on
+    balance, and the battery ``more`` charge than it did."""
+    setup, signals = result.setup, result.signals
+    duration, drawn = setup.system.steps * setup.system.step, np.linspace(0, more, setup.system.steps + 1)
+    moved = {
+        **signals,
+        "battery.current": signals["battery.current"] + more / duration,
+        "battery.soc": signals["battery.soc"] - drawn / setup.nameplate["battery_capacity"],
+    }
+    figures = metrics.metrics(setup, moved, {**result.audit, "from_uc_J": lacking}, [])
     corrected, raw = figures["corrected_score"], figures[RAW_SCORES[setup.scenario.objective]]
     return (corrected**2 - raw**2) * duration if setup.scenario.objective == "rms" else corrected - raw

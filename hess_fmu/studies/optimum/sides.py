@@ -103,11 +103,12 @@ class Stage:
         return Side(idle[0], idle[2], np.array(rows))
 
 
-def price_memory(stage: Stage, side: Side, states: States, current: Column) -> Side:
+def price_memory(stage: Stage, side: Side, states: States, current: Column, base: float) -> Side:
     """Add to a battery's side what its current costs later, through its RC pairs, its charge and its temperature.
 
     The price is the adjoint of those states along the last run, so a plan that no longer changes is stationary in them
     too. A term in the square of the change of current, for half of the pairs' resistance, makes the passes converge.
+    ``base`` is a price of current at all times.
     """
     beyond, plate = current - side.idle_current, stage.setup.nameplate
     power, _, cost, cost_square = side.branch(beyond)
@@ -124,10 +125,10 @@ def price_memory(stage: Stage, side: Side, states: States, current: Column) -> S
             effects.append((*(each / change for each in slopes), (nudged[name] - after[name]) / nudge))
 
     volts = np.maximum((nudged_terminal - terminal) / nudge, 0.05 * power)
-    price, worth = np.zeros_like(current), np.zeros_like(current)
+    price, worth = np.full_like(current, base), np.zeros_like(current)
     for _ in range(2):  # The worth of a watt at the terminals includes the price, a small part of it.
         worth = (cost + 2 * cost_square * beyond + price) / volts
-        price = np.zeros_like(current)
+        price = np.full_like(current, base)
         for on_cost, on_power, kept, on_state in effects:
             price[:-1] += on_state[:-1] * _discounted(on_cost - worth * on_power, kept)[1:]
 

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from hess_fmu.errors import InputError
+from hess_fmu.studies.parallel import Failure, Pool, run_all
+
+
+def job(item):
+    if item == "die":
+        os._exit(7)
+    if item == "refuse":
+        raise InputError("no good")
+    os.write(1, b"noise on standard output")
+    return 1 / item
+
+
+def test_results_keep_their_order_and_a_crash_costs_one_job():
+    shown = []
+    with Pool(1) as pool:
+        found = pool.map(job, [1, "die", 2, "refuse", 0, 4], lambda done, total: shown.append((done, total)))
+        assert pool.map(job, []) == []
+    assert found == [
+        1.0,
+        Failure("its process crashed (exit code 7)."),
+        0.5,
+        Failure("no good", bad_input=True),
+        Failure("ZeroDivisionError: division by zero"),
+        0.25,
+    ]
+    assert shown == [(done, 6) for done in range(1, 7)]
+
+
+def test_a_script_needs_no_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from hess_fmu.studies.parallel import run_all\nprint(run_all(abs, [-1, -2, -3], 2))\n")
+    finished = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120, check=True)
+    assert (finished.stdout, finished.stderr) == ("[1, 2, 3]\n", "")
+
+
+def test_a_bad_count_is_refused():
+    with pytest.raises(InputError, match="--jobs"):
+        run_all(abs, [1], jobs=0)
