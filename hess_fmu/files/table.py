@@ -26,6 +26,21 @@ def count_rows(numbers: list[int] | NDArray[np.int64]) -> str:
     return f"row {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} rows, the first being row {numbers[0]}"
 
 
+def _plain_numbers(stored: str) -> Column | None:
+    """A column of nothing but plain numbers. Taken a piece at a time, it stays in the processor's cache."""
+    pieces, start = [], 0
+    while start <= len(stored):
+        end = stored.find(JOINT, start + 50_000)
+        end = len(stored) if end < 0 else end
+        try:
+            pieces.append(np.fromiter(map(float, stored[start:end].split(JOINT)), np.float64))
+        except ValueError:
+            return None
+        start = end + 1
+    values = np.concatenate(pieces)
+    return None if "_" in stored or np.isinf(values).any() else values
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """The head of a column."""
@@ -104,6 +119,8 @@ class Table:
         stored = self.body.columns[column.index]
         try:
             if isinstance(stored, str):
+                if self.decimal_mark == "." and (values := _plain_numbers(stored)) is not None:
+                    return values
                 return parse_numbers(self.cells(column), self.decimal_mark, column.label.unit)
             if np.isinf(stored).any():
                 raise CellError(int(np.argmax(np.isinf(stored))), "is not a number. Correct or delete it")

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 from ..errors import InputError
 from ..storage import decode
@@ -50,6 +50,12 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _rows(place: str, text: str, separator: str) -> Iterator[Row]:
+    if '"' in text:
+        return _quoted_rows(place, text, separator)
+    return enumerate(map(str.split, _lines(place, text), repeat(separator if separator != " " else None)), 1)
+
+
+def _quoted_rows(place: str, text: str, separator: str) -> Iterator[Row]:
     """A quoted cell may run over a few lines. A quote that is never closed spoils only its own line."""
     lines = enumerate(_lines(place, text), 1)
     opens = re.compile(rf'(?:^|{re.escape(separator)}) ?"[^"]*$')
