@@ -89,7 +89,7 @@ def _level(quantity: str, published: float, obtained: float, note: str = _FITTED
 
 def _percentage(quantity: str, published: float, obtained: float, note: str) -> Finding:
     note = f"Reproduced within 1 point, approximate within 3. {note}"
-    return judged(f"{quantity} (%)", round(float(published), 1), obtained, 1.0, 3.0, note)
+    return judged(f"{quantity} (%)", round(float(published), 1), round(obtained, 2) + 0.0, 1.0, 3.0, note)
 
 
 def _claim(quantity: str, holds: bool, note: str = "") -> Finding:
