@@ -25,7 +25,7 @@ _FIGURES = {
     "activation_energy_J_per_mol": ("Activation energy", 0.001, "kJ/mol"),
 }
 _SOC = "State of charge (%)"
-MOST_TEMPERATURES = 5
+MOST_TEMPERATURES = 4
 
 
 def headlines(fit: Fit) -> list[Headline]:
