@@ -115,7 +115,7 @@ def flat_rows(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def rows_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     flat, text = flat_rows(rows), io.StringIO()
-    for line in [flat[0].keys(), *(row.values() for row in flat)] if flat else []:
+    for line in [list(flat[0]), *(list(row.values()) for row in flat)] if flat else []:
         csv.writer(text, lineterminator="\n").writerow(csv_text(c) if isinstance(c, str) else c for c in line)
     return text.getvalue()
 

@@ -8,12 +8,13 @@ from typing import Any
 
 from ..cosim.catalog import absolute, component_files, has_suffix
 from ..cosim.engines import ENGINES, simulate
-from ..cosim.metrics import Violation, uc_voltage_signal
+from ..cosim.metrics import LIMIT_TOLERANCE, Violation, uc_voltage_signal
 from ..cosim.scenario import TOPOLOGIES, CycleSource, Scenario, configure
 from ..cosim.setup import resolve
 from ..errors import InputError, unknown
 from ..files.cycle import Column, Cycle
-from ..kit.model import settable
+from ..kit.declarations import Option, Parameter
+from ..kit.model import declared
 from .imperfections import Imperfections
 from .parallel import Failure, Pool, Progress
 
@@ -117,7 +118,7 @@ def _parameter_names(job: Job) -> list[str]:
         from ..cosim.foreign import parameter_names
 
         return list(parameter_names(slot.fmu))
-    return list(settable(slot.definition))
+    return [*declared(slot.definition, Parameter), *declared(slot.definition, Option)]
 
 
 def _is_file(name: str) -> bool:
@@ -193,9 +194,9 @@ def compare_controllers(
     on_cycles = {name: replace(scenario, cycle=cycle) for name, cycle in (cycles or {}).items()} or {"": scenario}
     notes, plants = [], {}
     for name, each in on_cycles.items():
-        cycle = resolve(configure(each, controller=OPTIMUM)).cycle
-        if cycle and cycle.notes and Path(name).suffix:
-            notes.append(f"How {name} was read. {' '.join(cycle.notes)}")
+        read = resolve(configure(each, controller=OPTIMUM)).cycle
+        if read and read.notes and Path(name).suffix:
+            notes.append(f"How {name} was read. {' '.join(read.notes)}")
         source = each.cycle.reference if isinstance(each.cycle, CycleSource) else getattr(each.cycle, "name", "load")
         plants[name or Path(source).name] = each
 
@@ -227,6 +228,12 @@ def compare_controllers(
         if name in references:
             rows.append(outcome)
     rows = [row for cycle in plants for row in _ranked([row for row in rows if row.cycle == cycle], optima.get(cycle))]
+    notes += [
+        f"{row.controller} is below the optimum on {row.cycle}. The optimum keeps the limits exactly, while a run is "
+        f"flagged only when it passes one by {100 * LIMIT_TOLERANCE:g} %: check how near this one goes."
+        for row in rows
+        if row.rank and row.gap is not None and row.gap < -optima[row.cycle].metrics["optimum_error"]
+    ]
     return Leaderboard(scenario, imperfections, rows, _standings(rows), optima, list(dict.fromkeys(notes)))
 
 

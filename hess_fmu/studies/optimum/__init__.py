@@ -77,7 +77,7 @@ def solve(setup: Setup, **options: Any) -> Solution:
         charge, power = best_path(problem, centre, spacing, count)
         if not np.isfinite(power).all():
             raise SimulationError("optimum: the plant's equations give no finite cost. Check the stores' parameters.")
-        plan = {"planned_power": power, "planned_voltage": planner.voltage(charge)}
+        plan: dict[str, Any] = {"planned_power": power, "planned_voltage": planner.voltage(charge)}
         last = _replay(plant, Model(controller.component, controller.parameters, plan))
         spacings.append(spacing / width * volts)
         scores.append(last.result.metrics[key])

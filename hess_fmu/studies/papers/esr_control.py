@@ -53,7 +53,8 @@ _ASSUMED = "It rests on the assumed vehicle and voltage window."
 
 def bench_run(topology: str, cycle: str, controller: str, settings: Mapping[str, Any] | None = None) -> Result:
     """One run under the paper's protocol."""
-    own = {"esr": {"controller.window": WINDOWS[cycle]}, "optimum": {"controller.end": "fixed"}}.get(controller, {})
+    protocol: dict[str, Any] = {"esr": {"controller.window": WINDOWS[cycle]}, "optimum": {"controller.end": "fixed"}}
+    own = protocol.get(controller, {})
     bench = load_scenario(f"bench-{topology}")
     return run_scenario(configure(bench, cycle=cycle, controller=controller, settings={**own, **(settings or {})}))
 
