@@ -54,6 +54,11 @@ def matlab(path: Path, rows: int) -> None:
     savemat(path, {"cyc_mph": np.array(trip(rows))}, do_compression=True)
 
 
+def time_of_one(action: Callable[[], object], calls: int) -> float:
+    """Timed over several calls, so that a small file is not favoured by fitting into a quiet moment."""
+    return best_time(lambda: [action() for _ in range(calls)], 3) / calls
+
+
 def peak_megabytes(action: Callable[[], object]) -> float:
     tracemalloc.start()
     action()
@@ -75,7 +80,7 @@ def main() -> None:
             path, times, peaks = Path(folder) / name, [], []
             for count in (rows // 10, rows):
                 write(path, count)
-                times.append(best_time(partial(read, path), 3))
+                times.append(time_of_one(partial(read, path), rows // count))
                 peaks.append(peak_megabytes(partial(read, path)))
             show(f"Time to read {rows} rows: {title}", times[1], "a tenth of the rows", times[0], "s", "at most 12")
             show(f"Memory for {rows} rows: {title}", peaks[1], "a tenth of the rows", peaks[0], "MB", "at most 12")
