@@ -35,9 +35,9 @@ static long long write(int stream, const void *from, size_t size) {
     return done;
 }
 #else
-#include <dlfcn.h>
-#include <unistd.h>
-#define LOAD(path) dlopen((const char *)path, RTLD_NOW | RTLD_LOCAL)
+void *dlopen(const char *, int), *dlsym(void *, const char *), _exit(int);
+long read(int, void *, size_t), write(int, const void *, size_t);
+#define LOAD(path) dlopen((const char *)path, 2 /* RTLD_NOW */)
 #define SYMBOL dlsym
 #define EXIT _exit
 #endif

@@ -39,6 +39,7 @@ HEADERS = toolchain.package_folder("fmpy") / "c-code"
 WINDOWS = PLATFORMS["windows-x86_64"]
 STEPS = 40
 EVERYWHERE = ()
+NOT_HERE = ["linux-aarch64", "macos-x86_64", "macos-aarch64"]
 both_versions = pytest.mark.parametrize("fmi", [2, 3])
 
 
@@ -74,6 +75,23 @@ def c_host(tmp_path_factory):
 def test_in_a_c_host_without_python(c_host, name, fmi):
     folder = built(name, fmi)
     check_in_host([c_host], model_of(name), fmi, folder, bytes(next(folder.glob("binaries/*/*.so"))), environment={})
+
+
+@pytest.fixture(scope="module")
+def arm_host(tmp_path_factory):
+    root, folder = Path("/usr/aarch64-linux-gnu"), tmp_path_factory.mktemp("arm")
+    needs(shutil.which("qemu-aarch64") and (root / "lib/libc.so.6").is_file(), "needs qemu-user and libc6-arm64-cross")
+    toolchain.compile_object(folder, HOST_SOURCE, "host.o", PLATFORMS["linux-aarch64"])
+    flags = ["-pie", "-e", "main", "--dynamic-linker", "/lib/ld-linux-aarch64.so.1", "--allow-shlib-undefined"]
+    toolchain.zig(folder, "ld.lld", *flags, "-o", "host", "host.o", root / "lib/libc.so.6")
+    return ["qemu-aarch64", "-L", root, folder / "host"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMPONENTS)
+def test_on_linux_aarch64_under_qemu(arm_host, name):
+    folder = built(name, 2, NOT_HERE)
+    check_in_host(arm_host, model_of(name), 2, folder, bytes(next(folder.glob("binaries/*/*.so"))))
 
 
 @pytest.fixture(scope="module")
@@ -290,8 +308,8 @@ def test_each_library_exports_the_standards_functions_and_needs_the_c_library_al
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", COMPONENTS)
-def test_every_component_links_for_the_platforms_that_cannot_run_here(name):
-    found = check_binaries(built(name, 2, ["linux-aarch64", "macos-x86_64", "macos-aarch64"]), 2)
+def test_every_component_links_for_macos_and_aarch64(name):
+    found = check_binaries(built(name, 2, NOT_HERE), 2)
     assert found == {"linux64": ["aarch64"], "darwin64": ["x86_64", "aarch64"]}
 
 
