@@ -1,0 +1,336 @@
+from itertools import product
+from typing import NamedTuple
+
+from hess_fmu.kit import (
+    TINY,
+    Controller,
+    Option,
+    Parameter,
+    State,
+    Value,
+    Values,
+    absolute,
+    clip,
+    derived,
+    exp,
+    expm1,
+    maximum,
+    minimum,
+    nameplate,
+    sqrt,
+    where,
+)
+
+FAST, SLOW, MEMORY = 3.0, 5.0, 3600.0
+"""Seconds: the two filters on the load, and how long the trip so far is remembered."""
+PRIOR_TIME = 100.0
+"""Seconds of driving for which the first guess of the mean load counts."""
+FILL_TIME = 300.0
+"""Seconds. The power that fills the window in this time is the pack's own scale of power."""
+MARGIN = 0.005
+"""Share of the window that is left unused at each end."""
+HARD_BRAKING = 2.5
+"""m/s2, for which there must be room."""
+STRAIN, MOST_RESERVE = 0.85, 0.8
+"""The share of the battery's limit above which a load is remembered, and the share of the window that may be kept."""
+CANDIDATES = tuple(product((0.45, 0.9, 1.35, 1.8), (0.1, 0.5, 0.9, 1.3)))
+"""The factors (a, b) that are tried."""
+
+
+class Situation(NamedTuple):
+    """All that the split depends on, but for the ultracapacitor's energy."""
+
+    mean: Value
+    road: Value
+    kinetic: Value
+    battery_loss: Value
+    """The battery side's loss over the square of its power."""
+    least: Value
+    most: Value
+    """The range of the battery side's power."""
+    reserve: Value
+    ceiling: Value
+    """The range in which the ultracapacitor's energy should stay."""
+
+
+class Ecms(Controller):
+    """Equivalent consumption minimisation: it prices the ultracapacitor's energy, and learns the price as it drives.
+
+    With the price written as a battery power p, and w the cost of the ultracapacitor's side over the battery's, the
+    battery's power B for a load L makes this least:
+
+        B^2 + w * (L - B)^2 + penalty * max(-B, 0) + 2 * p * (L - B)
+
+    The best price is constant until the ultracapacitor is full or empty, and only a preview could tell it. With E the
+    energy in a window W, K the vehicle's kinetic energy, and S = mean load + W / 300 s, it is estimated as
+
+        loss, rms:    p = S * (a * base_price + price_feedback * (1 - E / W)) + b * (K / speed_time + road_share * road)
+        throughput:   p = drain_road_share * road + (drain_level * W - E) / drain_time
+
+    and held below  room_road_share * road + (W - E - kinetic_share * K) / room_time,  which leaves room for braking.
+    The mass and the road load come from the load and the speed. Sixteen pairs (a, b) run on a model of the pack, and
+    the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for loads past
+    the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
+
+    `hess tune` fits the parameters to a pack.
+    """
+
+    objective = Option("loss", "What is made least", choices=("loss", "throughput", "rms"))
+    base_price = Parameter(0.38, "1", "Loss and rms: price at rest and when full, over S", minimum=0)
+    price_feedback = Parameter(0.2, "1", "Loss and rms: rise of the price from full to empty, over S", minimum=0)
+    speed_time = Parameter(90.0, "s", "Loss and rms: kinetic energy over the price that it adds", minimum=1e-3)
+    road_share = Parameter(0.1, "1", "Loss and rms: share of the road load in the price", minimum=0)
+    learning_rate = Parameter(15.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
+    learning_spread = Parameter(0.35, "1", "Loss and rms: expected distance of a and b from 1", minimum=0.05)
+    drain_level = Parameter(0.25, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
+    drain_time = Parameter(110.0, "s", "Throughput: time constant of that draining", minimum=1e-3)
+    drain_road_share = Parameter(0.35, "1", "Throughput: share of the road load in the price", minimum=0)
+    drain_headroom = Parameter(0.28, "1", "Throughput: share of the window kept for descents", minimum=0, maximum=1)
+    kinetic_share = Parameter(0.55, "1", "Share of the kinetic energy for which room is left", minimum=0)
+    room_time = Parameter(20.0, "s", "Time constant with which that room is made", minimum=1e-3)
+    room_road_share = Parameter(0.68, "1", "Share of the road load in the highest price", minimum=0)
+    surge_share = Parameter(0.65, "1", "Share of the battery's limit above which a load is a surge", minimum=0)
+    surge_time = Parameter(4.0, "s", "Reserve over the power of a surge", minimum=0)
+    reserve_gain = Parameter(0.6, "1", "Reserve over the energy of the worst surge so far", minimum=0)
+    reserve_time = Parameter(4.0, "s", "Time constant with which the energy settles on the reserve", minimum=1e-3)
+
+    uc_on_bus = nameplate("uc_on_bus")
+    battery_capacity = nameplate("battery_capacity")
+    battery_resistance = nameplate("battery_resistance")
+    battery_polarization_resistance = nameplate("battery_polarization_resistance")
+    battery_polarization_time = nameplate("battery_polarization_time")
+    battery_minimum_soc = nameplate("battery_minimum_soc")
+    battery_maximum_soc = nameplate("battery_maximum_soc")
+    battery_minimum_voltage = nameplate("battery_minimum_voltage")
+    battery_maximum_voltage = nameplate("battery_maximum_voltage")
+    battery_maximum_current = nameplate("battery_maximum_current")
+    battery_maximum_charge_current = nameplate("battery_maximum_charge_current")
+    uc_capacitance = nameplate("uc_capacitance")
+    uc_capacitance_slope = nameplate("uc_capacitance_slope")
+    uc_resistance = nameplate("uc_resistance")
+    uc_minimum_voltage = nameplate("uc_minimum_voltage")
+    uc_maximum_voltage = nameplate("uc_maximum_voltage")
+    uc_maximum_current = nameplate("uc_maximum_current")
+    converter_efficiency = nameplate("converter_efficiency")
+    converter_resistance = nameplate("converter_resistance")
+    converter_maximum_current = nameplate("converter_maximum_current")
+
+    age = State("s", "Time since the first sample")
+    fast_load = State("W", "Load through the fast filter")
+    slow_load = State("W", "That through the slow filter")
+    fast_motion = State("m2/s2", "Half the speed squared, through the fast filter")
+    slow_rate = State("m2/s3", "Its rate of change, through the slow filter")
+    covariance = State("1", "Integral of the swing of that rate times the swing of the load, in SI units")
+    variance = State("1", "Integral of the swing of that rate squared, in SI units")
+    mass = State("kg", "Estimated mass that the load accelerates", output=True)
+    road_load = State("W", "Estimated load, less what accelerates the mass", output=True)
+    mean_load = State("W", "Mean of the road load")
+    surge = State("W", "Recent peak of the load above surge_share of the battery's limit")
+    deficit = State("J", "Energy of the present load near and past the battery's limit")
+    worst_deficit = State("J", "The largest deficit so far, fading")
+    price = State("W", "Price of the ultracapacitor's energy, as a battery power", output=True)
+    for _number in range(1, len(CANDIDATES) + 1):
+        vars()[f"energy_{_number}"] = State("J", f"Energy that candidate {_number} would have")
+        vars()[f"cost_{_number}"] = State("1", f"Cost of candidate {_number} so far, in W2.s")
+        vars()[f"stored_{_number}"] = State("J", f"Energy that candidate {_number} has stored, fading as its cost")
+
+    def requirements(self) -> Values:
+        return {
+            "uc_minimum_voltage must be below uc_maximum_voltage": self.uc_minimum_voltage < self.uc_maximum_voltage
+        }
+
+    def initial(self) -> Values:
+        return {"mean_load": self.window / FILL_TIME}
+
+    # The pack
+
+    def energy_at(self, voltage: Value) -> Value:
+        """Energy above the bottom of the window."""
+        low, capacitance, slope = self.uc_minimum_voltage, self.uc_capacitance, self.uc_capacitance_slope
+        return voltage * voltage * (capacitance / 2 + slope * voltage / 3) - low * low * (
+            capacitance / 2 + slope * low / 3
+        )
+
+    @derived
+    def window(self) -> Value:
+        return maximum(self.energy_at(self.uc_maximum_voltage), TINY)
+
+    @derived
+    def landing_time(self) -> Value:
+        """The time constant with which the energy may near a hard bound."""
+        return maximum(1.5 * self.sample_time, 0.5)
+
+    def converter(self, serves: Value) -> tuple[Value, Value, Value]:
+        """The resistance, efficiency and current limit that the converter adds to a store, if it serves that one."""
+        return (
+            serves * self.converter_resistance,
+            where(serves, self.converter_efficiency, 1.0),
+            where(serves, self.converter_maximum_current, 1 / TINY),
+        )
+
+    def uc_loss(self, energy: Value) -> Value:
+        """The ultracapacitor side's loss over the square of its power."""
+        low, high = self.uc_minimum_voltage, self.uc_maximum_voltage
+        square = low * low + (high * high - low * low) / self.window * energy
+        return (self.uc_resistance + self.converter(1 - self.uc_on_bus)[0]) / maximum(square, 0.01 * high * high)
+
+    @staticmethod
+    def power_range(emf: Value, resistance: Value, efficiency: Value, charge: Value, discharge: Value) -> list[Value]:
+        """The powers at the bus for two currents, each given as a magnitude."""
+        charge, discharge = maximum(charge, 0.0), clip(discharge, 0.0, emf / (2 * resistance + TINY))
+        return [
+            -(emf + resistance * charge) * charge / efficiency,
+            (emf - resistance * discharge) * discharge * efficiency,
+        ]
+
+    def battery_side(self) -> list[Value]:
+        """Its loss over the square of its power, and the least and the most power that keep the battery's limits."""
+        added, efficiency, limit = self.converter(self.uc_on_bus)
+        soc, ohmic = self.battery_soc, self.battery_resistance(self.battery_soc)
+        emf = maximum(self.battery_voltage + ohmic * self.battery_current, 1e-3)
+        sag = ohmic + self.battery_polarization_resistance * self.pull(self.battery_polarization_time) + TINY
+        flow = self.battery_capacity / self.landing_time
+        charge = minimum((self.battery_maximum_voltage - emf) / sag, (self.battery_maximum_soc - soc) * flow)
+        discharge = minimum((emf - self.battery_minimum_voltage) / sag, (soc - self.battery_minimum_soc) * flow)
+        charge = minimum(charge, minimum(self.battery_maximum_charge_current, limit))
+        discharge = minimum(discharge, minimum(self.battery_maximum_current, limit))
+        loss = (ohmic + added + self.battery_polarization_resistance / 2) / (emf * emf) + TINY
+        return [loss, *self.power_range(emf, ohmic + added, efficiency, charge, discharge)]
+
+    def uc_range(self, voltage: Value, energy: Value) -> list[Value]:
+        """The least and the most power of the ultracapacitor's side that keep its current and its window."""
+        added, efficiency, limit = self.converter(1 - self.uc_on_bus)
+        limit, flow = minimum(limit, self.uc_maximum_current), 1 / (self.landing_time * voltage)
+        charge = minimum(((1 - MARGIN) * self.window - energy) * flow, limit)
+        discharge = minimum((energy - MARGIN * self.window) * flow, limit)
+        sag = self.sample_time / (2 * (self.uc_capacitance + self.uc_capacitance_slope * voltage))
+        least, _ = self.power_range(voltage, self.uc_resistance + added, efficiency, charge, discharge)
+        return [least, self.power_range(voltage, self.uc_resistance + added + sag, efficiency, charge, discharge)[1]]
+
+    # The trip
+
+    def pull(self, time_constant: Value) -> Value:
+        """The share of the way to its input that a first-order filter goes in one sample."""
+        return -expm1(-self.sample_time / time_constant)
+
+    def watch_vehicle(self) -> Values:
+        """Fit load = mass * d(v^2/2)/dt + road load. The fit sees only quick swings, so hills do not bias it."""
+        step, keep = self.sample_time, 1 - self.pull(MEMORY)
+        motion = self.vehicle_speed * self.vehicle_speed / 2
+        before = where(self.age > 0, self.fast_motion, motion)
+        rate = (motion - before) * self.pull(FAST) / step
+        load = self.fast_load + (self.load_power - self.fast_load) * self.pull(FAST)
+        slow_rate = self.slow_rate + (rate - self.slow_rate) * self.pull(SLOW)
+        slow_load = self.slow_load + (load - self.slow_load) * self.pull(SLOW)
+        covariance = keep * self.covariance + (rate - slow_rate) * (load - slow_load) * step
+        variance = keep * self.variance + (rate - slow_rate) * (rate - slow_rate) * step
+        mass = maximum(covariance / (variance + 1.0), 0.0)
+        road = slow_load - mass * slow_rate
+        span = maximum(minimum(self.age + PRIOR_TIME, MEMORY), step)
+        return {
+            "age": self.age + step,
+            "fast_load": load,
+            "slow_load": slow_load,
+            "fast_motion": before + rate * step,
+            "slow_rate": slow_rate,
+            "covariance": covariance,
+            "variance": variance,
+            "mass": mass,
+            "road_load": road,
+            "mean_load": self.mean_load + (road - self.mean_load) * step / span,
+        }
+
+    def watch_surges(self, most: Value) -> Values:
+        """How near the load has come to the most that the battery can give."""
+        deficit = clip(self.deficit + (self.load_power - STRAIN * most) * self.sample_time, 0.0, self.window)
+        return {
+            "surge": maximum(self.surge * (1 - self.pull(SLOW)), self.load_power - self.surge_share * most),
+            "deficit": deficit,
+            "worst_deficit": maximum(self.worst_deficit * (1 - self.pull(MEMORY)), deficit),
+        }
+
+    def situation(self) -> tuple[Situation, Values]:
+        """The situation, and the states that it comes from."""
+        battery_loss, least, most = self.battery_side()
+        states = {**self.watch_vehicle(), **self.watch_surges(most)}
+        mass, speed = states["mass"], absolute(self.vehicle_speed)
+        kinetic = mass * speed * speed / 2
+        reserve = self.surge_time * states["surge"] + self.reserve_gain * states["worst_deficit"]
+        reserve = minimum(reserve + 2 * MARGIN * self.window, MOST_RESERVE * self.window)
+        # In a stop at constant force the power falls in a straight line. This share of it is past the battery's limit.
+        braking = maximum(mass * speed * HARD_BRAKING, -self.load_power)
+        beyond = maximum(1 + least / maximum(braking, TINY), 0.0)
+        ceiling = (1 - MARGIN) * self.window - kinetic * beyond * beyond
+        mean = maximum(states["mean_load"], 0.0)
+        return Situation(mean, states["road_load"], kinetic, battery_loss, least, most, reserve, ceiling), states
+
+    # The split
+
+    def weights(self, now: Situation, energy: Value) -> tuple[Value, Value]:
+        """w, and the penalty on charging the battery, each in units of the cost of the battery's power squared."""
+        if self.objective == "rms":
+            return 2 * now.mean * self.uc_loss(energy), 0.0
+        efficiency = self.converter(self.uc_on_bus)[1]
+        wasted = 1 / efficiency + (efficiency if self.objective == "throughput" else -efficiency)
+        return self.uc_loss(energy) / now.battery_loss, wasted / now.battery_loss
+
+    def price_at(self, now: Situation, energy: Value, a: Value, b: Value) -> Value:
+        window = self.window
+        room = window - energy - self.kinetic_share * now.kinetic
+        if self.objective == "throughput":
+            price = self.drain_road_share * now.road + (self.drain_level * window - energy) / self.drain_time
+            room = room - self.drain_headroom * window
+        else:
+            scale = now.mean + window / FILL_TIME
+            price = scale * (a * self.base_price + self.price_feedback * (1 - energy * (1 / window)))
+            price = price + b * (now.kinetic / self.speed_time + self.road_share * now.road)
+        highest = self.room_road_share * now.road + room * (1 / self.room_time)
+        rounding = 0.15 * window / FILL_TIME
+        return (price + highest - sqrt((price - highest) * (price - highest) + rounding * rounding)) / 2
+
+    def choose(self, now: Situation, energy: Value, price: Value) -> Value:
+        """The battery side's power that costs least at a price, within the reserve, the ceiling and its own limits."""
+        load, (weight, penalty) = self.load_power, self.weights(now, energy)
+        share = 1 / (1 + weight)
+        power = (price + weight * load) * share
+        power = maximum(power, minimum(power + penalty / 2 * share, 0.0))
+        power = maximum(power, load - (energy - now.reserve) * (1 / maximum(self.reserve_time, self.landing_time)))
+        power = minimum(power, load + maximum(now.ceiling - energy, 0.0) * (1 / self.landing_time))
+        return clip(power, now.least, now.most)
+
+    def learn(self, now: Situation, energy: Value) -> tuple[Value, Value, Values]:
+        """Step each candidate on a model of the pack. Gives their weighted a and b, and their states."""
+        load, step, window, keep = self.load_power, self.sample_time, self.window, 1 - self.pull(MEMORY)
+        rate = self.learning_rate / (window * (now.mean + window / FILL_TIME) / 2)
+        states: Values = {}
+        regrets = []
+        for number, (a, b) in enumerate(CANDIDATES, 1):
+            before = where(self.age > 0, getattr(self, f"energy_{number}"), clip(energy, 0.0, window))
+            given = load - self.choose(now, before, self.price_at(now, before, a, b))
+            lost = self.uc_loss(before) * given * given
+            after = clip(before - (given + lost) * step, 0.0, window)
+            power = load + lost - (before - after) * (1 / step)
+            weight, penalty = self.weights(now, before)
+            spent = power * power + weight * given * given + penalty * maximum(-power, 0.0)
+            cost = keep * getattr(self, f"cost_{number}") + spent * step
+            stored = keep * getattr(self, f"stored_{number}") + after - before
+            states |= {f"energy_{number}": after, f"cost_{number}": cost, f"stored_{number}": stored}
+            # What it took from the ultracapacitor must be put back: at the mean load, and dearer when far from full.
+            owed = (window - after) * (window - after) * (1 / (8 * FILL_TIME)) - 2 * now.mean * stored
+            doubt = ((a - 1) ** 2 + (b - 1) ** 2) / (2 * self.learning_spread * self.learning_spread)
+            regrets.append(rate * (cost + owed) + doubt)
+        best = regrets[0]
+        for regret in regrets:
+            best = minimum(best, regret)
+        odds = [exp(maximum(best - regret, -50.0)) for regret in regrets]
+        a, b = (sum(odd * pair[at] for odd, pair in zip(odds, CANDIDATES, strict=True)) / sum(odds) for at in (0, 1))
+        return a, b, states
+
+    def sample(self) -> Values:
+        voltage = maximum(self.uc_voltage + self.uc_resistance * self.uc_current, 1e-3)
+        energy = self.energy_at(voltage)
+        now, states = self.situation()
+        a, b, learnt = (1.0, 1.0, {}) if self.objective == "throughput" else self.learn(now, energy)
+        price = self.price_at(now, energy, a, b)
+        uc_power = clip(self.load_power - self.choose(now, energy, price), *self.uc_range(voltage, energy))
+        return {**self.split(self.load_power - uc_power), **states, **learnt, "price": price}

@@ -1,0 +1,183 @@
+"""``hess_fmu.tune``."""
+
+import os
+from collections.abc import Callable, Iterable
+from math import exp, log
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from .. import __version__
+from ..cosim.catalog import absolute, has_suffix
+from ..cosim.documents import plain, read_toml
+from ..cosim.scenario import Scenario, configure, cycle_source
+from ..cosim.scenario_file import FORMAT, VERSION, load_scenario
+from ..errors import InputError
+from ..files.cycle import Cycle
+from ..report.page import Headline, Listing, Notice, Page, Section, Table
+from ..storage import require_folder, write_file
+from ..studies.tune import CYCLES, Search, make_trips, search
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Tuning:
+    """A controller's tuned parameters. In Jupyter it shows as a page."""
+
+    def __init__(self, reference: str, scenario: Scenario, found: Search, seed: int) -> None:
+        self._reference, self._scenario, self._found, self._seed = reference, scenario, found, seed
+        self._slot = scenario.slots["controller"]
+        self.parameters: dict[str, float] = found.tuned
+        """The tuned values, by name."""
+        self.rows: list[dict[str, Any]] = [
+            {
+                "trip": trip,
+                "score_before": before.score,
+                "score_after": after.score,
+                "flagged_before": before.flagged,
+                "flagged_after": after.flagged,
+            }
+            for trip, before, after in zip(found.trips, found.before, found.after, strict=True)
+        ]
+        """One for each trip. A flagged run broke a limit or left load unmet."""
+
+    def to_json(self) -> dict[str, Any]:
+        ratios = [log(max(row["score_after"], 1e-12) / max(row["score_before"], 1e-12)) for row in self.rows]
+        return {
+            "format": "hess-tuning",
+            "version": 1,
+            "hess_fmu_version": __version__,
+            "name": self._scenario.name,
+            "controller": self._slot.label,
+            "objective": self._scenario.objective,
+            "seed": self._seed,
+            "evaluations": self._found.evaluations,
+            "score_change": exp(sum(ratios) / len(ratios)) - 1,
+            "start": self._found.start,
+            "parameters": self.parameters,
+            "rows": self.rows,
+        }
+
+    def to_dataframe(self) -> "DataFrame":
+        import pandas
+
+        return pandas.DataFrame(self.rows)
+
+    def save(self, path: str | Path) -> None:
+        """Write a scenario that extends the tuned one, and runs the controller with these parameters."""
+        _require_target(Path(path), self._reference)
+        write_file(Path(path), self._toml(absolute(path).parent))
+
+    def _toml(self, folder: Path) -> str:
+        component = self._slot.component
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "extends": _seen_from(folder, self._reference),
+        }
+        slot: dict[str, Any] = {"component": _seen_from(folder, component)}
+        values = {**plain(dict(self._slot.parameters)), **self.parameters}
+        if has_suffix(component, ".py"):
+            return tomli_w.dumps({**document, "slots": {"controller": {**slot, "parameters": values}}})
+        return tomli_w.dumps({**document, "slots": {"controller": slot}, "controllers": {component: values}})
+
+    def _tables(self) -> tuple[Table, Table]:
+        def note(row: dict[str, Any]) -> str:
+            return "past a limit" if row["flagged_after"] else "now within limits" if row["flagged_before"] else ""
+
+        scores = [(row["trip"], row["score_before"], row["score_after"], note(row)) for row in self.rows]
+        values = [(name, self._found.start[name], value) for name, value in self.parameters.items()]
+        return Table(("trip", "score before", "after", ""), scores), Table(("parameter", "start", "tuned"), values)
+
+    def _repr_html_(self) -> str:
+        scores, values = self._tables()
+        change = Headline("Change of the score", 100 * self.to_json()["score_change"], "%")
+        caution = Notice("These are the trips that it was tuned on. Judge it on others, with hess compare.")
+        sections = [
+            Section("Parameters", [values]),
+            Section("Scores", [caution, scores]),
+            Section("Scenario", [Listing("tuned.toml", self._toml(Path.cwd()))]),
+        ]
+        return Page(f"{self._slot.label}, tuned", self._scenario.name, [change], sections)._repr_html_()
+
+    def __repr__(self) -> str:
+        return f"<Tuning of {self._slot.label} on {self._scenario.name}: {self.to_json()['score_change']:+.1%}>"
+
+
+def _seen_from(folder: Path, reference: str) -> str:
+    """A built-in name as it is, and a file by a path that still holds when its folder is moved."""
+    if not has_suffix(reference, ".toml", ".py"):
+        return reference
+    try:
+        return Path(os.path.relpath(reference, folder)).as_posix()
+    except ValueError:  # It is on another drive.
+        return reference
+
+
+def _require_target(out: Path, reference: str) -> None:
+    if not has_suffix(out, ".toml") or out.is_dir():
+        raise InputError(f"--out {out}: name a file that ends in .toml, such as tuned.toml.")
+    require_folder(out.parent)
+    while has_suffix(reference, ".toml"):
+        if absolute(reference) == absolute(out):
+            raise InputError(f"--out {out}: the new scenario extends this file, so cannot replace it. Choose another.")
+        base = read_toml(Path(reference)).get("extends", "")
+        reference = str(absolute(base, Path(reference).parent)) if has_suffix(base, ".toml") else base
+
+
+def _listed(flag: str, given: Any) -> list[Any]:
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",") if name.strip()]
+    if not (listed := [given] if isinstance(given, Path | Cycle) else list(given)):
+        raise InputError(f"--{flag} is empty. Give names between commas, or leave it out.")
+    return listed
+
+
+def tune(
+    scenario: str | Path,
+    *,
+    controller: str | Path = "ecms",
+    cycles: Iterable[str | Path | Cycle] | str | None = None,
+    parameters: Iterable[str] | str | None = None,
+    variations: int = 2,
+    evaluations: int = 400,
+    fresh: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    speed_unit: str | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Tuning:
+    """Fit a controller's parameters to a scenario's pack and objective, within its limits.
+
+    The cycles are by default NYCC, HD-UDDS, US06, HWFET and WLTC, each with ``variations`` gentler and hillier trips
+    drawn from ``seed``. The search starts from the scenario's values, or if ``fresh`` from the controller's defaults.
+    """
+    for flag, value, least in (("variations", variations, 0), ("evaluations", evaluations, 1), ("seed", seed, 0)):
+        if not isinstance(value, int) or value < least:
+            raise InputError(f"--{flag} must be a whole number of at least {least}, but is {value!r}.")
+    reading = {"speed_unit": speed_unit, "column": column, "sheet": sheet}
+    if cycles is None and any(reading.values()):
+        raise InputError("--speed-unit, --column and --sheet say how to read a cycle's file. Give --cycles FILE too.")
+    reference = str(absolute(scenario) if has_suffix(scenario, ".toml") else scenario)
+    chosen = configure(load_scenario(scenario), controller=controller)
+    if out is not None:
+        _require_target(Path(out), reference)
+
+    sources: dict[str, Any] = {chosen.name: None} if cycles is None and chosen.cycle is None else {}
+    for place, each in enumerate(() if sources else _listed("cycles", CYCLES if cycles is None else cycles), 1):
+        if isinstance(each, Cycle):
+            sources[f"{each.name} ({place})" if each.name in sources else each.name] = each
+        else:
+            sources[str(each)] = cycle_source(each, reading if Path(each).suffix else {})
+    names = None if parameters is None else _listed("parameters", parameters)
+    trips = make_trips(chosen, sources, variations, seed)
+    found = search(chosen, trips, names, fresh=fresh, evaluations=evaluations, jobs=jobs, progress=progress)
+    tuning = Tuning(reference, chosen, found, seed)
+    if out is not None:
+        tuning.save(out)
+    return tuning
