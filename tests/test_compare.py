@@ -74,6 +74,7 @@ def test_a_flagged_controller_is_never_first():
     assert overall == [("slow", 1, []), ("good", 2, []), ("cheat", None, ["a"])]
 
 
+@pytest.mark.slow
 def test_settings_reach_the_controllers_that_have_them():
     settings = {**SHORT, "controller.window": 60, "high-pass.time_constant": 16, "optimum.passes": 3}
     comparison = hess_fmu.compare(BENCH, cycles="nycc", controllers="esr,high-pass", settings=settings, jobs=1)

@@ -101,6 +101,7 @@ def test_separate_fmus_give_the_same(engine, scenario, controller, metric, expec
     assert run.metrics[metric] == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_study_is_honest():
     rows = hess_fmu.reproduce("esr-control").rows
     assert all((row["verdict"] == "skipped") == ("JC08" in row["quantity"]) for row in rows)

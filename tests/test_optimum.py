@@ -21,6 +21,10 @@ CS, BS = "bench-capacitor-semiactive", "bench-battery-semiactive"
 COARSE = {"scenario.step": 1, "scenario.sample_time": 1}
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def prepared(scenario, cycle, settings=None, **options):
     settings = {"scenario.repeats": 1, **(settings or {})}
     return resolve(configure(load_scenario(scenario), cycle=cycle, controller="optimum", settings=settings, **options))
@@ -44,12 +48,12 @@ def test_behind_a_lossless_ultracapacitor_the_battery_gives_the_mean_load():
 @pytest.mark.parametrize(
     ("scenario", "settings"),
     [
-        (CS, {"uc.capacitance": 100}),
+        slow(CS, {"uc.capacitance": 100}),
         (CS, {"uc.capacitance": 100, "battery.resistance_1": 0.1, "battery.time_constant_1": 6}),
-        (CS, {"uc.capacitance": 100, "scenario.objective": "rms"}),
-        (BS, {"uc.capacitance": 100, "converter.efficiency": 0.9, "battery.maximum_current": 2.6}),
-        (BS, {"uc.capacitance": 100, "scenario.objective": "throughput"}),
-        ("city-car", {**COARSE, "uc.series": 40}),
+        slow(CS, {"uc.capacitance": 100, "scenario.objective": "rms"}),
+        slow(BS, {"uc.capacitance": 100, "converter.efficiency": 0.9, "battery.maximum_current": 2.6}),
+        slow(BS, {"uc.capacitance": 100, "scenario.objective": "throughput"}),
+        slow("city-car", {**COARSE, "uc.series": 40}),
     ],
 )
 def test_a_general_optimiser_on_the_full_plant_finds_nothing_better(scenario, settings):
@@ -87,7 +91,7 @@ def test_a_general_optimiser_on_the_full_plant_finds_nothing_better(scenario, se
 
 
 @pytest.mark.parametrize("objective", ["loss", "throughput", "rms"])
-@pytest.mark.parametrize("scenario", [CS, BS, "city-car"])
+@pytest.mark.parametrize("scenario", [slow(CS), slow(BS), "city-car"])
 def test_the_stated_error_covers_a_finer_grid_and_other_controllers(scenario, objective):
     settings = {**COARSE, "scenario.objective": objective, "scenario.repeats": 1}
     setup = prepared(scenario, "nycc", settings)

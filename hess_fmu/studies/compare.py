@@ -232,7 +232,8 @@ def compare_controllers(
         f"{row.controller} is below the optimum on {row.cycle}. The optimum keeps the limits exactly, while a run is "
         f"flagged only when it passes one by {100 * LIMIT_TOLERANCE:g} %: check how near this one goes."
         for row in rows
-        if row.rank and row.gap is not None and row.gap < -optima[row.cycle].metrics["optimum_error"]
+        if row.rank and row.gap is not None and not (floor := optima[row.cycle]).notes and not floor.flags
+        if row.gap < -floor.metrics["optimum_error"]
     ]
     return Leaderboard(scenario, imperfections, rows, _standings(rows), optima, list(dict.fromkeys(notes)))
 

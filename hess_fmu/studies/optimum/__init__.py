@@ -112,7 +112,7 @@ def _plannable(setup: Setup) -> tuple[Setup, list[str]]:
         if not is_circuit or component.setup is not Component.setup:
             described = Slot(slot.component, slot.parameters).with_component(name, COMMON_MODELS[name], {}, "optimum")
             scenario = scenario.with_slot(name, described)
-            notes.append(f"The optimum is planned on {described.label} in place of {slot.label}, so it is no floor.")
+            notes.append(f"The optimum is planned on a circuit in place of the {name}'s own model, so it is no floor.")
     for name, slot in scenario.slots.items():
         if slot.fmu:
             raise InputError(
