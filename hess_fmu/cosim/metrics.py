@@ -9,7 +9,9 @@ import numpy as np
 
 from ..files.cycle import Column
 from ..kit.system import Port
+from .life import projected_life
 from .setup import Setup
+from .wiring import outputs_of
 
 Signals = Mapping[str, Column]
 """By ``slot.name``. Entry 0 is the start; entry k has states at the end of step k and flows over it."""
@@ -18,6 +20,8 @@ LIMIT_TOLERANCE = 0.01
 """A limit counts as broken when it is passed by this share of itself (of 1 for a state of charge)."""
 
 _SCORED = {
+    "load": ("vehicle_speed",),
+    "ageing": ("life_used",),
     "bus": ("demand_power", "unmet_power", "braking_power"),
     "converter": ("loss",),
     "controller": ("battery_power", "uc_power"),
@@ -64,7 +68,9 @@ def scored_ports(setup: Setup) -> list[Port]:
     wanted.update(system.wires[port] for port in fed if port in system.wires)
     for slot, model in system.models.items():
         wanted.update((slot, output) for _, output in model.component.metrics.values())
-    return [port for port in system.outputs() if port in wanted]
+    return [
+        (slot, name) for slot, model in system.models.items() for name in outputs_of(model) if (slot, name) in wanted
+    ]
 
 
 def uc_voltage_signal(signals: Signals) -> str:
@@ -180,10 +186,11 @@ def metrics(setup: Setup, signals: Signals, terms: Mapping[str, float], broken: 
         "limit_violations": float(len(broken)),
         **dict.fromkeys(("battery_throughput_As", "corrected_throughput_As", "battery_rms_A", "corrected_rms_A"), 0.0),
         **dict.fromkeys(("battery_peak_A", "battery_soc_final", "battery_temperature_rise_K"), 0.0),
+        **dict.fromkeys(("battery_life_h", "battery_life_km"), 0.0),
         **dict.fromkeys(("uc_voltage_min_V", "uc_voltage_max_V", "uc_voltage_final_V"), 0.0),
     }
     if "battery" in system.models:
-        figures |= _battery_metrics(setup, signals, terms, loss)
+        figures |= _battery_metrics(setup, signals, terms, loss) | projected_life(setup, signals)
     if "uc" in system.models:
         voltage = signals[uc_voltage_signal(signals)]
         figures |= {

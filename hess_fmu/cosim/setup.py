@@ -1,12 +1,12 @@
 """From a scenario to the system that the engines run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from ..files.cycle import Cycle
 from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.component import Component, Sampled
 from ..kit.declarations import Data
-from ..kit.loading import failing_line
 from ..kit.model import Model, declared, defaults, settable
 from ..kit.system import System
+from .catalog import own_code
 from .conversion import keep_declared
 from .nameplate import read_nameplate
 from .scenario import TOPOLOGIES, CycleSource, Scenario
@@ -29,6 +29,8 @@ MOST_STEPS = 10_000_000
 MOST_CYCLE_SAMPLES = 20_000_000
 SURGE = 1.15
 """An ultracapacitor on the bus takes no more charge when its terminals pass its rated voltage by this factor."""
+
+Made = TypeVar("Made")
 
 NEEDED_OUTPUTS = {
     "controller": ("battery_power", "uc_power"),
@@ -63,10 +65,12 @@ class Setup:
         return replace(self.scenario, slots=slots)
 
 
-def _filled_names(component: type[Component], slot: str) -> set[str]:
+@lru_cache(maxsize=512)
+def _filled_names(component: type[Component], slot: str) -> frozenset[str]:
     own = {"battery_connected", "uc_connected", "maximum_voltage"} if slot == "bus" else set()
     inherited = {"sample_time"} if settable(component).get("sample_time") is vars(Sampled)["sample_time"] else set()
-    return {*NAMEPLATE, "objective", "first_step", "initial_temperature", "unscaled_peak_power", *own, *inherited}
+    names = {*NAMEPLATE, "objective", "first_step", "initial_temperature", "unscaled_peak_power", *own, *inherited}
+    return frozenset(names & settable(component).keys())
 
 
 @lru_cache(maxsize=32)
@@ -101,15 +105,10 @@ def scenario_cycle(scenario: Scenario) -> Cycle | None:
 
 def make_model(component: type[Component], parameters: Mapping[str, Any], cycle: Cycle | None, place: str) -> Model:
     """A model, with the data and the parameters that it takes from the cycle."""
-    try:
-        with np.errstate(all="ignore"):  # An overflow is refused by name when the value is checked.
-            found = component.from_cycle(cycle, {**defaults(component), **parameters}) if cycle else {}
+    with own_code(component), np.errstate(all="ignore"):  # An overflow is refused by name when the value is checked.
+        found = component.from_cycle(cycle, {**defaults(component), **parameters}) if cycle else {}
         derived = {name: value for name, value in found.items() if name in settable(component)}
         return Model(component, {**derived, **parameters}, found, place)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{failing_line(error, component.source_path)}: {type(error).__name__}: {error}") from None
 
 
 def _running_slots(scenario: Scenario, cycle: Cycle | None) -> dict[str, Slot]:
@@ -187,16 +186,31 @@ def _check_model(scenario: Scenario, name: str, model: Model) -> None:
         )
 
 
-def resolve(scenario: Scenario) -> Setup:
-    """Check a scenario whole, and make its models and wires. Nothing is built or run."""
+def _remembered(memory: dict[Any, Any], key: object, make: Callable[..., Made], *arguments: Any) -> Made:
+    if key not in memory or memory[key][0] != arguments:
+        memory[key] = arguments, make(*arguments)
+    return memory[key][1]
+
+
+def resolve(scenario: Scenario, memory: dict[Any, Any] | None = None) -> Setup:
+    """Check a scenario whole, and make its models and wires. Nothing is built or run.
+
+    Calls that share a ``memory``, an empty dictionary at first, make again only what differs from the call before.
+    """
+    memory = {} if memory is None else memory
     if scenario.driving == "forward":
         from .forward import with_driver
 
         scenario = with_driver(scenario)
-    cycle, topology = scenario_cycle(scenario), TOPOLOGIES[scenario.topology]
+    if isinstance(scenario.cycle, Cycle):
+        cycle: Cycle | None = _remembered(memory, "cycle", _repeated, scenario.cycle, int(scenario.repeats))
+    else:
+        cycle = scenario_cycle(scenario)
+    topology = TOPOLOGIES[scenario.topology]
     steps = _count_steps(scenario, cycle)
     slots = _running_slots(scenario, cycle)
-    plate = read_nameplate(slots, topology.on_bus)
+    plant = {name: slots[name] for name in ("load", "converter", "battery", "uc") if name in slots}
+    plate = _remembered(memory, "nameplate", read_nameplate, plant, topology.on_bus)
     fills = _fills(scenario, slots, plate)
 
     models: dict[str, Model] = {}
@@ -212,10 +226,14 @@ def resolve(scenario: Scenario) -> Setup:
                 raise InputError(f"{place}: {component.name} needs a cycle. Add one to the scenario, or give --cycle.")
             wanted = {key: fills[key] for key in _filled_names(component, name) if key in fills}
             filled = keep_declared(component, wanted, plate.get("battery_initial_soc", 0.5))
-            models[name] = make_model(component, {**filled, **slot.parameters}, cycle, place)
+            values = {**filled, **slot.parameters}
+            models[name] = _remembered(memory, ("model", name), make_model, component, values, cycle, place)
         _check_model(scenario, name, models[name])
 
     models = {name: models[name] for name in ordered({name: models[name] for name in slots}, STEPPING)}
-    wires = wire(models, topology, scenario.wiring, scenario.name)
+    parts = [(name, model.component) for name, model in models.items()]
+    wires = _remembered(
+        memory, "wires", lambda _, *rest: wire(models, *rest), parts, topology, scenario.wiring, scenario.name
+    )
     system = System(scenario.name, scenario.description, models, ordered(models, STARTING), wires, scenario.step, steps)
     return Setup(replace(scenario, slots={name: slots[name] for name in models}), system, cycle, plate)

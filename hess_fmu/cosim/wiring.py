@@ -1,8 +1,10 @@
 """Which output feeds which input, and in which order the slots start and step."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from ..errors import unknown
+from ..kit.component import Component
 from ..kit.declarations import Input, Output, State
 from ..kit.model import Model
 from ..kit.system import Port
@@ -31,10 +33,15 @@ def inputs_of(model: Model) -> list[str]:
 
 
 def outputs_of(model: Model) -> list[str]:
-    declarations = model.component.declarations.items()
-    return [
+    return list(_outputs(model.component))
+
+
+@lru_cache(maxsize=512)
+def _outputs(component: type[Component]) -> tuple[str, ...]:
+    declarations = component.declarations.items()
+    return tuple(
         name for name, each in declarations if isinstance(each, Output) or (isinstance(each, State) and each.output)
-    ]
+    )
 
 
 def _power_path(topology: Topology) -> dict[Port, Port | None]:
