@@ -1,4 +1,4 @@
-"""Imports point one way, and the public surface is what it was."""
+"""Imports point one way."""
 
 import ast
 import sys
@@ -6,7 +6,7 @@ import sys
 import pytest
 from support import ROOT
 
-import hess_fmu
+import hess_fmu.kit
 
 LAYERS = ["kit", "errors", "storage", "files", "export", "cosim", "studies", "report", "api", "cli"]
 """Each may import those before it."""

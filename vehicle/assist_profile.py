@@ -1,6 +1,6 @@
 from itertools import accumulate
 
-from hess_fmu.kit import Input, Load, Output, Parameter, Value, Values, floor, interp, locate, take
+from hess_fmu.kit import CurrentLoad, Value, Values, floor, interp, locate, take
 
 PHASES = ((15, 8.0), (1, 140.0), (2, 20.0), (6, -10.0), (20, -2.18), (2, -85.0), (10, -3.0), (4, 0.0))
 """Seconds and amperes: idle stop, cranking, launch, recharge, cruise, braking, coasting and rest."""
@@ -8,7 +8,7 @@ TIMES = list(accumulate((float(seconds) for seconds, _ in PHASES), initial=0.0))
 CHARGES = list(accumulate((seconds * current for seconds, current in PHASES), initial=0.0))
 
 
-class AssistProfile(Load):
+class AssistProfile(CurrentLoad):
     """The ultracapacitor's current in a 42 V mild hybrid: a minute of stop, cranking, cruise and braking, repeated.
 
     The paper only plots its profile. This one is assumed, with a net charge of 3.6 A s a minute, so that an exact count
@@ -16,17 +16,6 @@ class AssistProfile(Load):
 
     Source: H.-S. Song et al., Journal of Power Electronics 10(6), 769-776, 2010, its 100-cycle test.
     """
-
-    scale = Parameter(1.0, "1", "Factor on the current")
-
-    bus_voltage = Input(0.0, "V", "Voltage of the bus")
-
-    load_current = Output("A", "Current drawn from the bus; after a step, its mean")
-    measured_power = Output("W", "The current times the bus voltage, for a controller")
-
-    def draw(self, current: Value) -> Values:
-        current = self.scale * current
-        return {"load_current": current, "measured_power": current * self.bus_voltage, "vehicle_speed": 0.0}
 
     def charge(self, time: Value) -> Value:
         """The charge drawn up to a time."""

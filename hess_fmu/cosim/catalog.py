@@ -1,11 +1,13 @@
 """Finding built-in components, presets and scenarios, and users' own files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 from ..errors import InputError, unknown
 from ..kit.component import Component
-from ..kit.loading import load_component
+from ..kit.loading import failing_line, load_component
 from ..storage import decode, read_bytes
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -68,3 +70,14 @@ def find_component(reference: str | Path, place: str = "", kind: str | None = No
         error = unknown(kind or "component", reference, names_of_kind(kind), place)
         raise InputError(f"{error} A file of your own must end in .py or .fmu.")
     return built_in(str(reference))
+
+
+@contextmanager
+def own_code(component: type[Component]) -> Iterator[None]:
+    """Around a call into a component before any run: what it raises is bad input, at its line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{failing_line(error, component.source_path)}: {type(error).__name__}: {error}") from None

@@ -7,7 +7,7 @@ from ..kit.component import Component
 from ..kit.curves import Constant
 from ..kit.declarations import Curve
 from ..kit.model import defaults, parse_parameters, settable
-from .catalog import built_in
+from .catalog import built_in, own_code
 
 COMMON_MODELS = {"battery": "battery-thevenin", "uc": "uc-nonlinear"}
 _ABSENT = {
@@ -31,9 +31,11 @@ def to_common(component: type[Component], parameters: Mapping[str, Any], place: 
     """All the parameters of the common model of a store's kind, for the same pack."""
     common = built_in(COMMON_MODELS[component.kind])
     values = {**defaults(component), **parameters}
+    with own_code(component):
+        described = component.to_common(values)
     changed = {
         name: value
-        for name, value in keep_declared(common, component.to_common(values)).items()
+        for name, value in keep_declared(common, described).items()
         if value is not values.get(name) or settable(common)[name] is not settable(component).get(name)
     }
     kept = {name: value for name, value in values.items() if name in settable(common)}
@@ -49,7 +51,8 @@ def convert(
     if source.kind not in COMMON_MODELS or target.kind != source.kind:
         return parse_parameters(target, keep_declared(target, parameters), place)
     common = to_common(source, parameters, place)
-    converted = keep_declared(target, target.from_common(common), common.get("initial_soc", 0.5))
+    with own_code(target):
+        converted = keep_declared(target, target.from_common(common), common.get("initial_soc", 0.5))
     for name in {"first_step", "initial_temperature", "initial_voltage"} - parameters.keys():
         converted.pop(name, None)  # Left for the scenario to fill.
     return parse_parameters(target, converted, f"{place}, converted from {source.name} to {target.name}")

@@ -174,7 +174,7 @@ def metrics(setup: Setup, signals: Signals, terms: Mapping[str, float], broken: 
     loss = terms["battery_loss_J"] + terms["uc_loss_J"] + terms["converter_loss_J"]
     served = terms["load_J"] - terms["unmet_J"] + terms["braking_J"]
     asked = float(np.abs(signals["bus.demand_power"][1:]).sum()) * system.step
-    scale = asked or max(abs(terms["from_battery_J"]) + abs(terms["from_uc_J"]), 1.0)
+    scale = asked if asked > 1e-6 else max(abs(terms["from_battery_J"]) + abs(terms["from_uc_J"]), 1.0)
     figures = {
         "load_J": terms["load_J"],
         "loss_J": loss,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -106,4 +107,7 @@ def _of_kind(slot: str, reference: str, place: str) -> type[Component]:
     component = find_component(reference, place, slot if slot in FIXED_SLOTS else None)
     if slot in FIXED_SLOTS and component.kind != slot:
         raise InputError(f"{place}: {component.name} is of kind {component.kind!r}, and this slot needs a {slot!r}.")
+    for package in component.requires:
+        if find_spec(package) is None:
+            raise InputError(f"{place}: {component.name} needs {package}. Install it with: pip install {package}")
     return component

@@ -6,7 +6,7 @@ The kit imports nothing else of hess-fmu, and needs only Python's standard libra
 from . import matrices
 from .bases.battery import Battery, merged_pair
 from .bases.controller import Controller
-from .bases.load import CycleFollower, Load, RoadVehicle
+from .bases.load import CurrentLoad, CycleFollower, Load, RoadVehicle
 from .bases.nameplate import nameplate
 from .bases.predictive import PredictiveController
 from .bases.soc_filter import SocFilter
@@ -48,6 +48,7 @@ __all__ = [
     "Buffer",
     "Circuit",
     "Controller",
+    "CurrentLoad",
     "Curve",
     "CycleFollower",
     "Data",

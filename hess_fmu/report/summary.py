@@ -66,6 +66,8 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
             ("Battery RMS / peak current", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
             ("Battery temperature rise", metrics["battery_temperature_rise_K"], "K"),
         ]
+        if "battery_life_h" in metrics:
+            rows.append(("Battery life at this duty", metrics["battery_life_h"], "h"))
     if "uc" in components:
         rows.append(("UC voltage", f"{metrics['uc_voltage_min_V']:.4g} to {metrics['uc_voltage_max_V']:.4g}", "V"))
     return rows

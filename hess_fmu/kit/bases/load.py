@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..component import Component, Plant
-from ..declarations import Data, Output, Parameter
+from ..declarations import Data, Input, Output, Parameter
 from ..operations import Value, Values, clip, maximum, sqrt, where
 from ..routines import locate, take
 
@@ -12,11 +12,24 @@ GRAVITY = 9.81
 
 
 class Load(Plant):
-    """What the bus serves. It declares the output ``load_power``, or else ``load_current`` and ``measured_power``."""
+    """What the bus serves. It declares the output ``load_power``, unless it is a :class:`CurrentLoad`."""
 
     kind = "load"
 
     vehicle_speed = Output("m/s", "Vehicle speed; after a step, its mean")
+
+
+class CurrentLoad(Load):
+    """A load that prescribes its current, as bench tests do."""
+
+    bus_voltage = Input(0.0, "V", "Voltage of the bus")
+
+    load_current = Output("A", "Current drawn from the bus; after a step, its mean")
+    measured_power = Output("W", "The current times the bus voltage, for the controller")
+
+    def draw(self, current: Value, speed: Value = 0.0) -> Values:
+        """All the outputs."""
+        return {"load_current": current, "measured_power": current * self.bus_voltage, "vehicle_speed": speed}
 
 
 class CycleFollower(Component):

@@ -1,0 +1,50 @@
+"""Capacity fade, and the life that a run projects from it."""
+
+import pytest
+
+import hess_fmu
+from hess_fmu.cosim.standalone import standalone_model
+from hess_fmu.kit.stepping import advance
+
+
+def aged(law, rate, temperature, ampere_hours):
+    cell = standalone_model("ageing", {"law": law, "battery_capacity": 7920}).at_rest(battery_temperature=temperature)
+    for direction in (1, -1):
+        cell.battery_current = direction * 2.2 * rate
+        advance(cell, 0.0, 3600 * ampere_hours / (2.2 * rate))
+    return cell
+
+
+@pytest.mark.parametrize(
+    ("duty", "fade", "life"), [((0.5, 298.15, 2000), 6.2258, 16693), ((2, 318.15, 1000), 7.9966, 5295)]
+)
+def test_spot_values_of_the_published_law(duty, fade, life):
+    cell = aged("published", *duty)
+    assert (100 * cell.fade, duty[2] / cell.life_used) == pytest.approx((fade, life), rel=1e-4)
+
+
+def test_only_the_default_law_rises_with_the_current():
+    def relative(law):
+        return [aged(law, rate, 298.15, 100).fade / aged(law, 0.5, 298.15, 100).fade for rate in (2, 6, 10)]
+
+    assert relative("published") == pytest.approx([0.86, 0.93, 2.03], abs=0.005)
+    assert relative("monotonic") == sorted(relative("monotonic"))
+    assert relative("monotonic")[0] == pytest.approx(1.25, abs=0.005)
+
+
+def test_the_fmu_in_a_slot_gives_the_life_of_the_metrics(tmp_path):
+    (tmp_path / "aged.toml").write_text('version = 1\nextends = "city-car"\n[slots.ageing]\ncomponent = "ageing"')
+    plain, with_fmu = hess_fmu.run("city-car").metrics, hess_fmu.run(tmp_path / "aged.toml", engine="native").metrics
+    assert with_fmu["battery_life_h"] == pytest.approx(plain["battery_life_h"], rel=1e-9)
+    assert plain["battery_life_km"] / plain["battery_life_h"] == pytest.approx(11.990 / 1369 * 3600, rel=1e-4)
+    shorter = hess_fmu.run(tmp_path / "aged.toml", settings={"ageing.end_of_life": 0.1}).metrics
+    assert shorter["battery_life_h"] == pytest.approx(plain["battery_life_h"] * 0.5 ** (1 / 0.552))
+
+
+def test_heat_shortens_life_and_an_ultracapacitor_lengthens_it():
+    alone = hess_fmu.run("bench-battery-only").metrics["battery_life_h"]
+    assert (
+        hess_fmu.run("bench-battery-only", settings={"ambient.temperature": 318.15}).metrics["battery_life_h"]
+        < alone / 2
+    )
+    assert hess_fmu.run("bench-capacitor-semiactive").metrics["battery_life_h"] > 2 * alone
