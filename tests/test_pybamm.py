@@ -58,8 +58,8 @@ def test_it_takes_any_scenarios_battery_slot(pybamm, scenario):
 
 @pytest.mark.slow
 def test_circuits_of_the_same_cell_follow_it(pybamm, tmp_path):
-    text = 'version = 1\nextends = "bench-capacitor-semiactive"\nduration = 400.0\n[slots.battery]\ncomponent = "battery-pybamm"'
-    (tmp_path / "cell.toml").write_text(text)
+    text = 'version = 1\nextends = "bench-capacitor-semiactive"\nduration = 400.0\n'
+    (tmp_path / "cell.toml").write_text(text + 'slots.battery.component = "battery-pybamm"')
     exact, thevenin, rint = (
         hess_fmu.run(tmp_path / "cell.toml", battery=name)["battery.voltage"] / 4
         for name in (None, "battery-thevenin", "battery-rint")

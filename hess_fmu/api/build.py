@@ -110,7 +110,7 @@ def build(
     from ..export.python_fmu import build_python_fmu
 
     scenarios = [target for target in targets if _is_scenario(target)]
-    options = {"cycle": cycle, "controller": controller, "battery": battery, "uc": uc, "step": step}
+    options: dict[str, Any] = {"cycle": cycle, "controller": controller, "battery": battery, "uc": uc, "step": step}
     _check_flags(bool(targets) or all, bool(scenarios), native, fmi, plant_only, ssp, platforms)
     if not scenarios and scenario is None and (given := [key for key in list(options)[1:] if options[key] is not None]):
         raise InputError(f"--{given[0]} changes a scenario, and none is named. Name one, or leave it out.")

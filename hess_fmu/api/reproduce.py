@@ -20,7 +20,7 @@ STUDIES = ("esr-control", "topologies", "adaptive-mpc", "power-capability", "uc-
 @dataclass(frozen=True)
 class Reproduction:
     rows: list[dict[str, Any]]
-    """Each has ``study``, ``quantity``, ``published``, ``obtained``, ``verdict`` and ``note``."""
+    """Each has ``study``, ``quantity``, ``published``, ``obtained``, ``tolerance``, ``verdict`` and ``note``."""
     _page: Page = field(repr=False)
 
     def to_json(self) -> dict[str, Any]:

@@ -27,9 +27,10 @@ def command(
         rows = [row for row in result.rows if row["study"] == name]
         notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
         marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-        cells = [[row[key] for key in ("quantity", "published", "obtained", "verdict")] for row in rows]
+        cells = [[row[key] for key in ("quantity", "published", "obtained", "tolerance", "verdict")] for row in rows]
         lines = [[*line, marks.get(row["note"], "")] for line, row in zip(cells, rows, strict=True)]
-        common.print_table([name, "published", "obtained", "verdict", ""], lines)
+        common.print_table([name, "published", "obtained", "tolerance", "verdict", ""], lines)
         print(*(f"{mark} {note}" for note, mark in marks.items()), "", sep="\n")
+    print("A tolerance a / b: reproduced within a, approximate within b.")
     if out:
         print(f"Report: {out / 'reproduce.html'}")

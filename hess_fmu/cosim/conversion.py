@@ -10,7 +10,7 @@ from ..kit.model import defaults, parse_parameters, settable
 from .catalog import built_in, own_code
 
 COMMON_MODELS = {"battery": "battery-thevenin", "uc": "uc-nonlinear"}
-_ABSENT = {
+_ABSENT: dict[str, dict[str, Any]] = {
     "battery": {f"resistance_{pair}": Constant(0.0) for pair in (1, 2, 3)},
     "uc": {"capacitance_slope": 0.0, "fast_share": 1.0},
 }

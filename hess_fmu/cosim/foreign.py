@@ -163,7 +163,7 @@ def _filled(name: str, slot: Slot, starts: Mapping[str, float], fills: Mapping[s
         fills = {**fills, **slot.parameters}
     elif name == "bus":
         known = built_in("bus").declarations
-    filled = {}
+    filled: dict[str, float] = {}
     for key in known.keys() & fills.keys():
         parameter: Any = known[key]
         default = _curve_entries(key, parameter.parse(parameter.default), starts, 0.8)

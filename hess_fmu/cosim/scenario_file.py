@@ -30,6 +30,12 @@ class _Fmu(Table):
     parameters: dict[str, Any] = Field(default_factory=dict)
 
 
+class _CycleOptions(Table):
+    speed_unit: str | None = None
+    column: str | None = None
+    sheet: str | None = None
+
+
 class _Slot(Table):
     component: str | None = None
     preset: str | None = None
@@ -47,7 +53,7 @@ class _Document(Table):
     objective: str | None = None
     driving: str | None = None
     cycle: str | None = None
-    cycle_options: dict[str, str] = Field(default_factory=dict)
+    cycle_options: _CycleOptions | None = None
     repeats: int | None = None
     duration: float | None = None
     step: float | None = None
@@ -80,7 +86,7 @@ def load_scenario(reference: str | Path | Scenario, _within: tuple[Path, ...] = 
         str(path), name=document.name or path.stem, **{k: v for k, v in given.items() if v is not None}
     )
     if document.cycle is not None:
-        source = cycle_source(document.cycle, document.cycle_options, path.parent)
+        source = cycle_source(document.cycle, dict(document.cycle_options or ()), path.parent)
         scenario = replace(scenario, cycle=source, duration=document.duration)
     elif document.cycle_options:
         raise InputError(f"{path}: cycle_options needs a cycle. Name its file too.")
@@ -142,7 +148,8 @@ def _slot(name: str, scenario: Scenario, table: _Slot, path: Path) -> Slot:
         if slot.fmu is None:
             raise InputError(f'{place}.fmu: say which FMU, as file = "model.fmu".')
         maps = table.fmu.model_dump(exclude={"file"})
-        slot = replace(slot, fmu=replace(slot.fmu, **{key: {**getattr(slot.fmu, key), **maps[key]} for key in maps}))
+        maps = {key: {**getattr(slot.fmu, key), **given} for key, given in maps.items()}
+        slot = replace(slot, fmu=replace(slot.fmu, **maps))
     if not (slot.component or slot.fmu):
         raise InputError(f"{place}: it needs a component or a preset. 'hess list' shows them.")
     return slot

@@ -4,18 +4,17 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import InputError, unknown
+from ..errors import InputError
 from ..files.cycle import Cycle
 from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.component import Component, Sampled
 from ..kit.declarations import Data
-from ..kit.model import Model, declared, defaults, settable
+from ..kit.model import Model, declared, defaults, remembered, settable
 from ..kit.system import System
 from .catalog import own_code
 from .conversion import keep_declared
@@ -65,7 +64,7 @@ class Setup:
         return replace(self.scenario, slots=slots)
 
 
-@lru_cache(maxsize=512)
+@remembered
 def _filled_names(component: type[Component], slot: str) -> frozenset[str]:
     own = {"battery_connected", "uc_connected", "maximum_voltage"} if slot == "bus" else set()
     inherited = {"sample_time"} if settable(component).get("sample_time") is vars(Sampled)["sample_time"] else set()
@@ -77,11 +76,8 @@ def _filled_names(component: type[Component], slot: str) -> frozenset[str]:
 def _read_cycle(source: CycleSource, repeats: int, stamp: object) -> Cycle:
     from ..files.cycles import load_cycle
 
-    known = [name for name, each in signature(load_cycle).parameters.items() if each.kind is each.KEYWORD_ONLY]
-    for name, _ in source.options:
-        if name not in known:
-            raise unknown("key", name, known, "cycle_options")
-    return _repeated(load_cycle(source.reference, **dict(source.options)), repeats)
+    options: dict[str, Any] = dict(source.options)
+    return _repeated(load_cycle(source.reference, **options), repeats)
 
 
 def _repeated(cycle: Cycle, repeats: int) -> Cycle:
@@ -186,7 +182,7 @@ def _check_model(scenario: Scenario, name: str, model: Model) -> None:
         )
 
 
-def _remembered(memory: dict[Any, Any], key: object, make: Callable[..., Made], *arguments: Any) -> Made:
+def _reused(memory: dict[Any, Any], key: object, make: Callable[..., Made], *arguments: Any) -> Made:
     if key not in memory or memory[key][0] != arguments:
         memory[key] = arguments, make(*arguments)
     return memory[key][1]
@@ -203,14 +199,14 @@ def resolve(scenario: Scenario, memory: dict[Any, Any] | None = None) -> Setup:
 
         scenario = with_driver(scenario)
     if isinstance(scenario.cycle, Cycle):
-        cycle: Cycle | None = _remembered(memory, "cycle", _repeated, scenario.cycle, int(scenario.repeats))
+        cycle: Cycle | None = _reused(memory, "cycle", _repeated, scenario.cycle, int(scenario.repeats))
     else:
         cycle = scenario_cycle(scenario)
     topology = TOPOLOGIES[scenario.topology]
     steps = _count_steps(scenario, cycle)
     slots = _running_slots(scenario, cycle)
     plant = {name: slots[name] for name in ("load", "converter", "battery", "uc") if name in slots}
-    plate = _remembered(memory, "nameplate", read_nameplate, plant, topology.on_bus)
+    plate = _reused(memory, "nameplate", read_nameplate, plant, topology.on_bus)
     fills = _fills(scenario, slots, plate)
 
     models: dict[str, Model] = {}
@@ -227,12 +223,12 @@ def resolve(scenario: Scenario, memory: dict[Any, Any] | None = None) -> Setup:
             wanted = {key: fills[key] for key in _filled_names(component, name) if key in fills}
             filled = keep_declared(component, wanted, plate.get("battery_initial_soc", 0.5))
             values = {**filled, **slot.parameters}
-            models[name] = _remembered(memory, ("model", name), make_model, component, values, cycle, place)
+            models[name] = _reused(memory, ("model", name), make_model, component, values, cycle, place)
         _check_model(scenario, name, models[name])
 
     models = {name: models[name] for name in ordered({name: models[name] for name in slots}, STEPPING)}
     parts = [(name, model.component) for name, model in models.items()]
-    wires = _remembered(
+    wires = _reused(
         memory, "wires", lambda _, *rest: wire(models, *rest), parts, topology, scenario.wiring, scenario.name
     )
     system = System(scenario.name, scenario.description, models, ordered(models, STARTING), wires, scenario.step, steps)

@@ -1,12 +1,11 @@
 """Which output feeds which input, and in which order the slots start and step."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 from ..errors import unknown
 from ..kit.component import Component
 from ..kit.declarations import Input, Output, State
-from ..kit.model import Model
+from ..kit.model import Model, remembered
 from ..kit.system import Port
 from .scenario import Topology
 
@@ -36,7 +35,7 @@ def outputs_of(model: Model) -> list[str]:
     return list(_outputs(model.component))
 
 
-@lru_cache(maxsize=512)
+@remembered
 def _outputs(component: type[Component]) -> tuple[str, ...]:
     declarations = component.declarations.items()
     return tuple(

@@ -3,11 +3,11 @@
 from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from inspect import cleandoc
 from itertools import pairwise
 from math import inf
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar, cast
 
 from .component import Component, Sampled
 from .curves import Table, from_arrays
@@ -16,6 +16,8 @@ from .errors import InputError, unknown
 from .operations import Value, Values, both, floor
 
 Declared = TypeVar("Declared", bound=Declaration)
+Found = TypeVar("Found")
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass(frozen=True)
@@ -35,17 +37,22 @@ class Variable:
     """True of outputs, and of states that are outputs too."""
 
 
+def remembered(function: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
+    """``functools.lru_cache``, typed so that mypy lets an argument be a class."""
+    return cast(Callable[Arguments, Found], lru_cache(maxsize=1024)(function))
+
+
 def declared(component: type[Component], sort: type[Declared]) -> dict[str, Declared]:
     """A component's declarations of one sort, in their order."""
     return {name: each for name, each in component.declarations.items() if isinstance(each, sort)}
 
 
-@cache
+@remembered
 def settable(component: type[Component]) -> dict[str, Parameter | Option]:
     return {name: each for name, each in component.declarations.items() if isinstance(each, Parameter | Option)}
 
 
-@cache
+@remembered
 def defaults(component: type[Component]) -> dict[str, Any]:
     return parse_parameters(component, {name: each.default for name, each in settable(component).items()})
 
@@ -180,7 +187,7 @@ class Model:
         return component
 
 
-@cache
+@remembered
 def _input_defaults(component: type[Component]) -> dict[str, float]:
     return {name: float(each.default) for name, each in declared(component, Input).items()}
 

@@ -17,6 +17,12 @@ class Finding:
     verdict: Verdict
     note: str = ""
     """The cause of a gap, or why it was skipped."""
+    tolerance: str = "as stated"
+    """The gaps up to which it counts as reproduced and as approximate. A claim in words holds as stated, or not."""
+
+    def __post_init__(self) -> None:
+        if self.verdict == "skipped":
+            object.__setattr__(self, "tolerance", "")
 
 
 def judged(
@@ -25,7 +31,8 @@ def judged(
     """Reproduced within ``close`` of the published figure, approximate within ``near``; as shares of it if relative."""
     gap = abs(obtained - published) / (abs(published) if relative else 1.0)
     verdict: Verdict = "reproduced" if gap <= close else "approximate" if gap <= near else "not reproduced"
-    return Finding(quantity, published, float(obtained), verdict, note)
+    tolerance = f"{100 * close:g} % / {100 * near:g} %" if relative else f"{close:g} / {near:g}"
+    return Finding(quantity, published, float(obtained), verdict, note, tolerance)
 
 
 @dataclass(frozen=True)

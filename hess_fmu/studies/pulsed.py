@@ -169,7 +169,9 @@ def _least(cost: Callable[[Array], Array]) -> tuple[Array, Array]:
     def finite(share: Array) -> Array:
         return np.fmin(cost(share), np.inf)  # NaN, a load that cannot be met, costs most.
 
-    low, high, best = 0.0, 1.0, _GOLDEN
+    low: Array = 0.0
+    high: Array = 1.0
+    best: Array = _GOLDEN
     least = finite(best)
     for _ in range(_SEARCH_STEPS):
         trial = low + high - best

@@ -84,11 +84,10 @@ def _throughput(result: Result, metric: str = "battery_throughput_As") -> float:
 def _level(quantity: str, published: float, obtained: float, note: str = _FITTED, cause: str = "") -> Finding:
     finding = judged(quantity, published, obtained, 0.03, 0.12, relative=True)
     note = cause if cause and finding.verdict != "reproduced" else note
-    return replace(finding, note=f"Reproduced within 3 %, approximate within 12 %. {note}")
+    return replace(finding, note=note)
 
 
 def _percentage(quantity: str, published: float, obtained: float, note: str) -> Finding:
-    note = f"Reproduced within 1 point, approximate within 3. {note}"
     return judged(f"{quantity} (%)", round(float(published), 1), round(obtained, 2) + 0.0, 1.0, 3.0, note)
 
 
@@ -160,8 +159,8 @@ def _table_5(adaptive: Result, standard: Result) -> Iterator[Finding]:
                 paper,
                 obtained,
                 "reproduced" if factor <= 1.25 else "approximate" if factor <= 3 else "not reproduced",
-                "Reproduced within a factor of 1.25, approximate within 3. It rests on the assumed circuit values and "
-                "filter noise.",
+                "It rests on the assumed circuit values and filter noise.",
+                "factor 1.25 / 3",
             )
         yield _claim(f"Table 5: adaptation lowers the error of the {title}", ours[0] < ours[1])
     lowest = [each.metrics["uc_voltage_min_V"] / each.setup.nameplate["uc_series"] for each in (adaptive, standard)]

@@ -24,8 +24,7 @@ METHOD = (
     "ultracapacitor voltages: ours are assumed, are the same for all cycles, and were not adjusted. Its tables imply "
     "67 to 75 kJ of load where ours is about 60 kJ, so efficiencies and savings can agree while joules do not. One "
     "value was chosen to match: the rule's filter has 100 s, as if its printed 0.01 Hz were rad/s. Table V (WLTC) is "
-    "left out, as its rows imply loads that differ from each other and from three runs of that cycle. Each row gives "
-    "the two tolerances within which it counts as reproduced and as approximate."
+    "left out, as its rows imply loads that differ from each other and from three runs of that cycle."
 )
 
 WINDOWS = {"udds": 1400, "nedc": 1200, "jc08": 1200}
@@ -73,7 +72,7 @@ def _row(
     close, near, unit = within
     scale = 0.01 if unit == " %" else 1.0
     finding = judged(quantity, published, obtained, close * scale, near * scale, relative=unit == " %")
-    notes = (f"Tolerance {close:g} / {near:g}{unit}.", cause * (finding.verdict != "reproduced"), always)
+    notes = (cause * (finding.verdict != "reproduced"), always)
     return replace(finding, note=" ".join(filter(None, notes)))
 
 

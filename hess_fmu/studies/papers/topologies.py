@@ -17,9 +17,8 @@ REFERENCE = (
 METHOD = (
     "Closed forms for the pulse-* scenarios, at a million Halton points. The printed parameters alone do not give the "
     "printed results. Three things are inferred from them, so agreement is no independent proof: 20 mohm more in each "
-    "battery cell, the ultracapacitors' initial voltages, and that the thermal values describe two cells. Reproduced "
-    "means within 0.0005 on a mean efficiency, 0.001 on its deviation, and 2 % on a rise; approximate, within 6 % on a "
-    "mean rise and 9 % on its deviation. Sobol' indices are from 8192 base points; the paper only plots its own."
+    "battery cell, the ultracapacitors' initial voltages, and that the thermal values describe two cells. Sobol' "
+    "indices are from 16384 base points; the paper only plots its own."
 )
 RANGES = {"mean": (1, 5), "step up": (1, 5), "step down": (1, 5), "SOC": (0.1, 0.9), "converter": (0.9, 1.0)}
 TABLE_V = ((0.8980, 0.0377), (0.9419, 0.0150), (0.8897, 0.0335), (0.9146, 0.0265))
@@ -63,7 +62,7 @@ def _tables() -> list[Finding]:
     return findings
 
 
-def sobol_indices(base: int = 8192) -> dict[tuple[str, str], dict[str, float]]:
+def sobol_indices(base: int = 16384) -> dict[tuple[str, str], dict[str, float]]:
     """For each topology and quantity: first-order indices by input, and second-order ones by pair."""
     from SALib.analyze.sobol import analyze
     from SALib.sample.sobol import sample
@@ -81,7 +80,7 @@ def sobol_indices(base: int = 8192) -> dict[tuple[str, str], dict[str, float]]:
 
 def _claim(quantity: str, published: str, share: float, needed: float, near: float, note: str = "") -> Finding:
     verdict: Any = "reproduced" if share >= needed else "approximate" if share >= near else "not reproduced"
-    return Finding(quantity, published, float(share), verdict, note)
+    return Finding(quantity, published, float(share), verdict, note, f"from {needed:g} / {near:g}")
 
 
 def _sensitivity() -> tuple[list[Finding], list[Chart]]:
@@ -122,9 +121,8 @@ def _sensitivity() -> tuple[list[Finding], list[Chart]]:
 
 def _maps() -> tuple[list[Finding], list[Chart]]:
     currents, socs = np.linspace(1, 5, 41), np.linspace(0.1, 0.9, 41)
-    efficiency = np.array(
-        [100 * best(name, Duty(currents, *[currents[:, None]] * 2)).efficiency for name in TOPOLOGIES]
-    )
+    steps = currents[:, None]
+    efficiency = np.array([100 * best(name, Duty(currents, steps, steps)).efficiency for name in TOPOLOGIES])
     rise = np.array([best(name, Duty(currents, 5.0, 5.0, socs[:, None])).rise for name in TOPOLOGIES])
     charts: list[Chart] = []
     for title, y_label, unit, y, maps in (

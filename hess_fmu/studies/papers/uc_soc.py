@@ -21,8 +21,8 @@ REFERENCE = (
 METHOD = (
     "The scenario mild-hybrid. The paper gives no circuit and only plots its profile, so both are assumed, and were "
     "chosen to fit some of its figures: those rows say so, and are no independent proof. States of charge are in per "
-    "cent and errors in points. Within 0.3 points or 0.05 V is reproduced, and within 1 point or 0.15 V approximate. "
-    "The Kalman filter is ours, and runs with its capacitance 10 % high and its resistances 10 % low."
+    "cent and errors in points. The Kalman filter is ours, and "
+    "runs with its capacitance 10 % high and its resistances 10 % low."
 )
 _FITTED = "The assumed plant, profile or sensor offset was chosen to fit this."
 
@@ -84,11 +84,11 @@ def _pulses() -> list[Finding]:
     ):
         quantity = f"Settling after 5 s of {abs(current):g} A {'charge' if current < 0 else 'discharge'} (points)"
         findings.append(judged(quantity, published, _energy_points(*_settling(38.6, (5, current))), 0.3, 1))
-    for name, published, obtained in (
+    for name, voltages, obtained in (
         ("150 A charge", (36.42, 35.86), _settling(27, (5, -150), (5, -5))),
         ("250 A discharge", (31.48, 32.30), _settling(44, (4, 250), (5, 5))),
     ):
-        for when, theirs, ours in zip(("after 5 s at 5 A", "rested"), published, obtained, strict=True):
+        for when, theirs, ours in zip(("after 5 s at 5 A", "rested"), voltages, obtained, strict=True):
             findings.append(judged(f"Voltage after {name}, {when} (V)", theirs, ours, 0.05, 0.15, _FITTED))
     note = "The paper's own voltages, 31.48 and 32.30 V, give 4.33 points, which leaves its 5-point band little margin."
     return [*findings, judged("Worst settling after 250 A (points)", 3.8, _energy_points(*obtained), 0.3, 1, note)]
@@ -121,7 +121,7 @@ def reproduce() -> Study:
         del result  # 200 MB of signals.
     exact, drifting = finals["none"], finals["offset 0.05 A, voltage -0.5 %"]
     truth, worst = exact["uc.charge_soc"], max(100 * each["compensated_error_peak"] for each in scores.values())
-    sawtooth = "The error is a sawtooth, so its final value is one sample of it; the sensors' real errors are unknown."
+    sawtooth = "A final value is one sample of an error that swings all the time; the sensors' real errors are unknown."
     findings += [
         judged("100 cycles: true final state of charge (%)", 78.52, truth, 0.3, 1, _FITTED),
         judged("100 cycles: exact count (%)", 84.2, exact["compensated.counted_soc"], 0.3, 1, _FITTED),
@@ -141,6 +141,7 @@ def reproduce() -> Study:
             worst,
             "reproduced" if worst <= 5 else "approximate" if worst <= 6.5 else "not reproduced",
             "A correction starts only at a gap of 5 points, and the voltage's own error adds to that.",
+            "0 / 1.5",
         ),
     ]
     bars = [

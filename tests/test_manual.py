@@ -1,0 +1,58 @@
+"""The manual is true: its commands run, its links lead somewhere, and its generated pages are current."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, needs
+
+PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.M | re.S)
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def test_component_pages_are_current():
+    generated = runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]()
+    stored = {page.name: text_of(page) for page in (ROOT / "docs" / "components").glob("*.md")}
+    assert stored == generated, "run: python docs/generate.py"
+
+
+def test_links_lead_somewhere_and_every_page_is_linked():
+    reached = set()
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#\s]+)", BLOCK.sub("", text_of(page))):
+            assert (page.parent / target).exists(), f"{name_of(page)}: {target}"
+            reached.add((page.parent / target).resolve())
+    assert set(PAGES) - reached <= {ROOT / "README.md"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=name_of)
+def test_commands_and_snippets_run(page, tmp_path):
+    """Lines that install or that call start.py are run by .ci/run and by test_installed.py."""
+    needs(shutil.which("bash"), "needs bash")
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    steps, earlier = [], ""
+    for language, code in BLOCK.findall(text_of(page)):
+        if saved := re.match(r"# file: (\S+)", code):
+            (tmp_path / saved[1]).write_text(code, encoding="utf-8")
+        elif language == "sh":
+            steps.append(["bash", "-euc", re.sub(r"^(python start\.py|pip install).*$", "", code, flags=re.M)])
+        elif language == "python":
+            earlier = code if re.search(r"^(import|from) ", code, re.M) else earlier + code
+            steps.append([sys.executable, "-c", earlier])
+    for step in steps:
+        finished = subprocess.run(step, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
+        assert finished.returncode == 0, f"{step[-1]}\n{finished.stdout[-2000:]}\n{finished.stderr[-2000:]}"
