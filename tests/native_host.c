@@ -19,7 +19,8 @@ static struct {
 
 #ifdef _WIN32
 void *LoadLibraryW(const unsigned short *), *GetProcAddress(void *, const char *), *GetStdHandle(int);
-int ReadFile(void *, void *, unsigned, unsigned *, void *), WriteFile(void *, const void *, unsigned, unsigned *, void *);
+int ReadFile(void *, void *, unsigned, unsigned *, void *),
+    WriteFile(void *, const void *, unsigned, unsigned *, void *);
 void ExitProcess(unsigned);
 #define LOAD(path) LoadLibraryW(path)
 #define SYMBOL GetProcAddress
@@ -42,7 +43,10 @@ long read(int, void *, size_t), write(int, const void *, size_t);
 #define EXIT _exit
 #endif
 
-#define REQUIRE(holds) do { if (!(holds)) say(#holds), EXIT(1); } while (0)
+#define REQUIRE(holds)                      \
+    do {                                    \
+        if (!(holds)) say(#holds), EXIT(1); \
+    } while (0)
 #define FMI(name) ((name##TYPE *)SYMBOL(library, #name))
 
 static void say(const char *text) {
@@ -53,7 +57,8 @@ static void receive(void *to, size_t size) {
     for (long long done; size; size -= done, to = (char *)to + done) REQUIRE((done = read(0, to, size)) > 0);
 }
 
-static void logger2(void *environment, const char *name, fmi2Status status, const char *category, const char *text, ...) {
+static void logger2(void *environment, const char *name, fmi2Status status, const char *category, const char *text,
+                    ...) {
     say(text);
 }
 
@@ -68,8 +73,10 @@ static int set(int count) {
 }
 
 static void report(void) {
-    if (job.fmi == 2) REQUIRE(!FMI(fmi2GetReal)(unit, job.output_references, job.outputs, values));
-    else REQUIRE(!FMI(fmi3GetFloat64)(unit, job.output_references, job.outputs, values, job.outputs));
+    if (job.fmi == 2)
+        REQUIRE(!FMI(fmi2GetReal)(unit, job.output_references, job.outputs, values));
+    else
+        REQUIRE(!FMI(fmi3GetFloat64)(unit, job.output_references, job.outputs, values, job.outputs));
     REQUIRE(write(1, values, 8 * job.outputs) == 8 * job.outputs);
 }
 
@@ -82,7 +89,8 @@ int main(void) {
         REQUIRE(!FMI(fmi2SetupExperiment)(unit, 0, 0, 0, 0, 0));
         REQUIRE(!FMI(fmi2EnterInitializationMode)(unit) && !FMI(fmi2ExitInitializationMode)(unit));
     } else {
-        REQUIRE(unit = FMI(fmi3InstantiateCoSimulation)("unit", job.guid, NULL, 0, 0, 0, 0, NULL, 0, NULL, logger3, NULL));
+        REQUIRE(unit =
+                    FMI(fmi3InstantiateCoSimulation)("unit", job.guid, NULL, 0, 0, 0, 0, NULL, 0, NULL, logger3, NULL));
         REQUIRE(!FMI(fmi3EnterInitializationMode)(unit, 0, 0, 0, 0, 0) && !FMI(fmi3ExitInitializationMode)(unit));
     }
     report();
@@ -91,13 +99,17 @@ int main(void) {
         fmi3Boolean flags[3];
         receive(values, 8 * job.inputs);
         REQUIRE(!set(job.inputs));
-        if (job.fmi == 2) REQUIRE(!FMI(fmi2DoStep)(unit, time, job.step, 1));
-        else REQUIRE(!FMI(fmi3DoStep)(unit, time, job.step, 1, flags, flags + 1, flags + 2, &reached));
+        if (job.fmi == 2)
+            REQUIRE(!FMI(fmi2DoStep)(unit, time, job.step, 1));
+        else
+            REQUIRE(!FMI(fmi3DoStep)(unit, time, job.step, 1, flags, flags + 1, flags + 2, &reached));
         report();
     }
     values[0] = INFINITY;
     REQUIRE(!job.inputs || set(1) == fmi2Error);
-    if (job.fmi == 2) FMI(fmi2FreeInstance)(unit);
-    else FMI(fmi3FreeInstance)(unit);
+    if (job.fmi == 2)
+        FMI(fmi2FreeInstance)(unit);
+    else
+        FMI(fmi3FreeInstance)(unit);
     EXIT(0);
 }

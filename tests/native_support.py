@@ -14,7 +14,7 @@ from hess_fmu.export.archive import unpack
 from hess_fmu.export.cache import cached, data_key, digest, structure_key
 from hess_fmu.export.native_fmu import build_native_fmu
 from hess_fmu.export.platforms import host_platform
-from hess_fmu.kit.component import Component
+from hess_fmu.kit.component import Component, Plant
 from hess_fmu.kit.instance import Instance
 from hess_fmu.kit.loading import load_component
 from hess_fmu.kit.model import Model
@@ -110,7 +110,7 @@ def model_of(name):
 
 COMPONENTS = [*OWN, *(name for name in component_files() if built_in(name).setup is Component.setup)]
 """All that must have a native form."""
-PLANTS = [name for name in COMPONENTS if not model_of(name).sampled]
+PLANTS = [name for name in COMPONENTS if name != "delay" and (name in OWN or issubclass(built_in(name), Plant))]
 SAMPLED = [name for name in COMPONENTS if name not in PLANTS]
 
 

@@ -65,5 +65,5 @@ def test_under_the_address_and_undefined_behaviour_sanitizers(fmi, tmp_path):
         text=True,
     )
     assert finished.stdout == "all passed\n", finished.stderr[:5000]
-    assert "hess_instance.h" not in finished.stderr
+    assert "sources/hess_" not in finished.stderr
     assert "fatal error" not in finished.stderr

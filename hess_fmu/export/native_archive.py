@@ -10,6 +10,7 @@ from .model_description import Interface, build_description, model_description
 from .platforms import Platform
 from .toolchain import MAIN_SOURCE, build_libraries, universal
 
+_LAYER = ("hess_model.h", "hess_instance.h", "hess_exchange.h", "hess_saved.h", "hess_values.h")
 _NUMBERS_PER_LINE = 8
 
 
@@ -38,7 +39,7 @@ def platform_note(platforms: Sequence[Platform], fmi: int) -> str:
 def native_files(program: Program, page: str, fmi: int, platforms: Sequence[Platform]) -> dict[str, str | bytes]:
     """By their names in the archive."""
     interface = replace(program.interface, model_exchange=True, source_files=(MAIN_SOURCE,))
-    sources = {name: c_header(name) for name in ("hess_model.h", "hess_instance.h", f"hess_fmi{fmi}.h")}
+    sources = {name: c_header(name) for name in (*_LAYER, f"hess_fmi{fmi}.h")}
     sources[MAIN_SOURCE] = "".join(_main_source(replace(program, interface=interface), fmi))
     files: dict[str, str | bytes] = {"modelDescription.xml": model_description(interface, fmi)}
     files |= documentation_files(page)

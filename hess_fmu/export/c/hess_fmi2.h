@@ -64,9 +64,9 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
     return hess_status(hess_set(CALL, references, count, values));
 }
 
-#define OTHER_TYPE(function, type)                                                                         \
+#define OTHER_TYPE(function, type)                                                                             \
     fmi2Status function(fmi2Component c, const fmi2ValueReference references[], size_t count, type values[]) { \
-        return hess_status(hess_other_type(CALL, count));                                                  \
+        return hess_status(hess_other_type(CALL, count));                                                      \
     }
 
 OTHER_TYPE(fmi2GetInteger, fmi2Integer)
@@ -117,7 +117,8 @@ fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) {
     return hess_status(hess_move(CALL, HESS_EVENT, HESS_CONTINUOUS));
 }
 
-fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, fmi2Boolean *event, fmi2Boolean *terminate) {
+fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean no_return, fmi2Boolean *event,
+                                       fmi2Boolean *terminate) {
     if (hess_refuse(CALL, HESS_CONTINUOUS) || hess_null(CALL, event && terminate)) return fmi2Error;
     *event = hess_sample_due(SELF); /* For importers that step over time events. */
     *terminate = fmi2False;

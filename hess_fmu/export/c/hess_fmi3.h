@@ -86,7 +86,7 @@ fmi3Status fmi3SetFloat64(fmi3Instance c, REFERENCES, const fmi3Float64 values[]
 
 #define NO_VARIABLES(function, ...) \
     fmi3Status function(fmi3Instance c, REFERENCES, __VA_ARGS__) { return hess_status(hess_other_type(CALL, count)); }
-#define OTHER_TYPE(type)                                                   \
+#define OTHER_TYPE(type)                                                 \
     NO_VARIABLES(fmi3Get##type, fmi3##type values[], size_t value_count) \
     NO_VARIABLES(fmi3Set##type, const fmi3##type values[], size_t value_count)
 
@@ -153,7 +153,8 @@ fmi3Status fmi3EnterContinuousTimeMode(fmi3Instance c) {
     return hess_status(hess_move(CALL, HESS_EVENT, HESS_CONTINUOUS));
 }
 
-fmi3Status fmi3CompletedIntegratorStep(fmi3Instance c, fmi3Boolean no_return, fmi3Boolean *event, fmi3Boolean *terminate) {
+fmi3Status fmi3CompletedIntegratorStep(fmi3Instance c, fmi3Boolean no_return, fmi3Boolean *event,
+                                       fmi3Boolean *terminate) {
     if (hess_refuse(CALL, HESS_CONTINUOUS) || hess_null(CALL, event && terminate)) return fmi3Error;
     *event = hess_sample_due(SELF); /* For importers that step over time events. */
     *terminate = fmi3False;
@@ -190,7 +191,9 @@ static fmi3Status hess_give_count(const hess_instance *self, const char *functio
 
 fmi3Status fmi3GetNumberOfEventIndicators(fmi3Instance c, size_t *count) { return hess_give_count(CALL, count, 0); }
 
-fmi3Status fmi3GetNumberOfContinuousStates(fmi3Instance c, size_t *count) { return hess_give_count(CALL, count, HESS_RATES); }
+fmi3Status fmi3GetNumberOfContinuousStates(fmi3Instance c, size_t *count) {
+    return hess_give_count(CALL, count, HESS_RATES);
+}
 
 /* Co-simulation */
 
@@ -218,13 +221,16 @@ UNSUPPORTED(fmi3GetAdjointDerivative, fmi3Instance c, REFERENCES, const fmi3Valu
             const fmi3Float64 seed[], size_t seed_count, fmi3Float64 sensitivity[], size_t sensitivity_count)
 UNSUPPORTED(fmi3GetOutputDerivatives, fmi3Instance c, REFERENCES, const fmi3Int32 orders[], fmi3Float64 values[],
             size_t value_count)
-UNSUPPORTED(fmi3GetIntervalDecimal, fmi3Instance c, REFERENCES, fmi3Float64 intervals[], fmi3IntervalQualifier qualifiers[])
+UNSUPPORTED(fmi3GetIntervalDecimal, fmi3Instance c, REFERENCES, fmi3Float64 intervals[],
+            fmi3IntervalQualifier qualifiers[])
 UNSUPPORTED(fmi3GetIntervalFraction, fmi3Instance c, REFERENCES, fmi3UInt64 counters[], fmi3UInt64 resolutions[],
             fmi3IntervalQualifier qualifiers[])
 UNSUPPORTED(fmi3GetShiftDecimal, fmi3Instance c, REFERENCES, fmi3Float64 shifts[])
 UNSUPPORTED(fmi3GetShiftFraction, fmi3Instance c, REFERENCES, fmi3UInt64 counters[], fmi3UInt64 resolutions[])
 UNSUPPORTED(fmi3SetIntervalDecimal, fmi3Instance c, REFERENCES, const fmi3Float64 intervals[])
-UNSUPPORTED(fmi3SetIntervalFraction, fmi3Instance c, REFERENCES, const fmi3UInt64 counters[], const fmi3UInt64 resolutions[])
+UNSUPPORTED(fmi3SetIntervalFraction, fmi3Instance c, REFERENCES, const fmi3UInt64 counters[],
+            const fmi3UInt64 resolutions[])
 UNSUPPORTED(fmi3SetShiftDecimal, fmi3Instance c, REFERENCES, const fmi3Float64 shifts[])
-UNSUPPORTED(fmi3SetShiftFraction, fmi3Instance c, REFERENCES, const fmi3UInt64 counters[], const fmi3UInt64 resolutions[])
+UNSUPPORTED(fmi3SetShiftFraction, fmi3Instance c, REFERENCES, const fmi3UInt64 counters[],
+            const fmi3UInt64 resolutions[])
 UNSUPPORTED(fmi3ActivateModelPartition, fmi3Instance c, fmi3ValueReference clock, fmi3Float64 time)

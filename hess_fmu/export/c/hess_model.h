@@ -43,7 +43,11 @@
 #endif
 
 #define HESS_ARRAYS double *__restrict m, double *__restrict w, const double *const *data
-#define HESS_TRY(call) do { const char *failure = (call); if (failure) return failure; } while (0)
+#define HESS_TRY(call)                \
+    do {                              \
+        const char *failure = (call); \
+        if (failure) return failure;  \
+    } while (0)
 
 enum { HESS_TIME, HESS_STEP_SIZE, HESS_START_TIME, HESS_SAMPLES_TAKEN };
 
