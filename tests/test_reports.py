@@ -97,7 +97,7 @@ def assert_drawn(page):
 @pytest.mark.parametrize("kind", COMMANDS)
 def test_a_report_draws_its_plots_without_errors(browser, folder, kind):
     if kind == "fit":
-        write_csv(folder / "pulses.csv", hppc(Cell()))
+        write_csv(Cell().run(hppc()), folder / "pulses.csv")
     finished = hess(*COMMANDS[kind].split(), "--out", "out/cell.toml" if kind == "fit" else "out", cwd=folder)
     assert finished.returncode == 0, finished.stderr
     (report,) = folder.glob("out/*.html")
