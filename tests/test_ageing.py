@@ -48,3 +48,10 @@ def test_heat_shortens_life_and_an_ultracapacitor_lengthens_it():
         < alone / 2
     )
     assert hess_fmu.run("bench-capacitor-semiactive").metrics["battery_life_h"] > 2 * alone
+
+
+def test_life_counts_the_recharge():
+    """At C/2 and 25 degC, the cell lasts as many cycles as the law's one-way throughput says."""
+    steady = {"load.mean_current": 2.5, "load.step_up": 0, "battery.heat_capacity": 1e9}
+    hours = hess_fmu.run("pulse-battery-only", settings=steady).metrics["battery_life_h"]
+    assert hours * 1.1 == pytest.approx(100 / aged("monotonic", 0.5, 298.15, 100).life_used)

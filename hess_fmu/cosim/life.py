@@ -10,6 +10,8 @@ from .setup import Setup
 
 LONGEST_LIFE = 1e9
 """Hours. It stands for a duty that does not wear the battery at all."""
+RECHARGE_RATE = 0.5 / 3600
+"""Capacities a second: C/2, at the temperature at which the run began."""
 
 
 @cache
@@ -18,20 +20,24 @@ def _default_law() -> Model:
 
 
 def projected_life(setup: Setup, signals: Mapping[str, Column]) -> dict[str, float]:
-    """From the scenario's slot ``ageing``; without one, from the same equations on the recorded signals."""
-    step, steps = setup.system.step, setup.system.steps
+    """The run's own wear, from the slot ``ageing`` or else from its equations on the recorded signals, and that of
+    charging the battery back to where it began."""
+    step, steps, capacity = setup.system.step, setup.system.steps, setup.nameplate["battery_capacity"]
+    model = setup.system.models.get("ageing")
+    law = (model if model and model.name == "ageing" else _default_law()).instantiate(battery_capacity=capacity)
+    current, temperature = signals["battery.current"][1:], signals.get("battery.temperature")
+
+    law.battery_current = RECHARGE_RATE * capacity
+    if temperature is not None:
+        law.battery_temperature = float(temperature[0])
+    law.damage = law.derivatives()["damage"] * max(float(current.sum()) * step, 0.0) / law.battery_current
     if "ageing.life_used" in signals:
-        used = signals["ageing.life_used"][-1]
+        used = law.outputs()["life_used"] + signals["ageing.life_used"][-1]
     else:
-        temperature = (
-            {"battery_temperature": signals["battery.temperature"][1:]} if "battery.temperature" in signals else {}
-        )
-        law = _default_law().instantiate(
-            battery_capacity=setup.nameplate["battery_capacity"],
-            battery_current=signals["battery.current"][1:],
-            **temperature,
-        )
-        law.damage = float(law.derivatives()["damage"].sum()) * step
+        law.battery_current = current
+        if temperature is not None:
+            law.battery_temperature = temperature[1:]
+        law.damage += float(law.derivatives()["damage"].sum()) * step
         used = law.outputs()["life_used"]
     hours = min(steps * step / 3600 / max(used, 1e-30), LONGEST_LIFE)
     speed = signals["load.vehicle_speed"][1:].mean() if "load.vehicle_speed" in signals else 0.0

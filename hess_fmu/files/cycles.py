@@ -47,7 +47,7 @@ def cycle_names() -> list[str]:
 def _read_built_in(file: Path) -> Cycle:
     rows = file.read_text(encoding="utf-8").split()[1:]
     time, speed = np.array([row.split(",") for row in rows], np.float64).T.copy()
-    return Cycle(file.stem, time, speed, np.zeros_like(time), notes=("A built-in cycle, on a level road.",))
+    return Cycle(file.stem, time, speed, np.zeros_like(time))
 
 
 def _key(name: str) -> str:

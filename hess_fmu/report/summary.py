@@ -60,14 +60,14 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
     if not metrics["efficiency"]:  # The load took no energy on balance.
         del rows[0]
     if "controller" in components:
-        rows.append((f"Score: corrected {score}", metrics["corrected_score"], score_unit))
+        rows.append((f"Corrected {score}", metrics["corrected_score"], score_unit))
     if "battery" in components:
         rows += [
-            ("Battery RMS / peak current", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
-            ("Battery temperature rise", metrics["battery_temperature_rise_K"], "K"),
+            ("Battery RMS / peak", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
+            ("Battery warming", metrics["battery_temperature_rise_K"], "K"),
         ]
         if "battery_life_h" in metrics:
-            rows.append(("Battery life at this duty", metrics["battery_life_h"], "h"))
+            rows.append(("Projected life", float(f"{metrics['battery_life_h']:.3g}"), "h"))
     if "uc" in components:
         rows.append(("UC voltage", f"{metrics['uc_voltage_min_V']:.4g} to {metrics['uc_voltage_max_V']:.4g}", "V"))
     return rows
