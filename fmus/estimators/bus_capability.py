@@ -24,11 +24,14 @@ class BusCapability(Sampled):
     bus share its voltage, so the first to reach its current binds both. A store behind the converter adds what the
     converter passes; that sum is only safe with a power-guard ahead of the converter. A store whose inputs are left
     open is absent.
+
+    The reserve on the currents covers errors in the models of the stores. That on the total covers errors in the load
+    that the limiter expects, which would otherwise fall on a store that may have no capability left.
     """
 
     kind = "estimator"
 
-    reserve = Parameter(0.02, "1", "Share of each current held back for errors of the models", minimum=0, maximum=1)
+    reserve = Parameter(0.02, "1", "Share held back of each current, and of the total", minimum=0, maximum=1)
     battery_on_bus = nameplate("battery_on_bus")
     uc_on_bus = nameplate("uc_on_bus")
     converter_efficiency = nameplate("converter_efficiency")
@@ -46,8 +49,10 @@ class BusCapability(Sampled):
 
     available_discharge_power = Output("W", "Most power that the load may draw")
     available_charge_power = Output("W", "Most power, negative, that the load may give back")
-    direct_discharge_power = Output("W", "The part of the discharge power that comes from the stores on the bus")
-    direct_charge_power = Output("W", "The part of the charge power that goes to the stores on the bus")
+    direct_discharge_power = Output("W", "Most power that the stores on the bus can give")
+    direct_charge_power = Output("W", "Most power, negative, that the stores on the bus can take")
+    converted_discharge_power = Output("W", "Most power that the converter can give the bus")
+    converted_charge_power = Output("W", "Most power, negative, that the converter can take from the bus")
 
     def store(self, name: str) -> Store:
         emf, resistance, discharge, charge = (
@@ -79,13 +84,15 @@ class BusCapability(Sampled):
 
     def sample(self) -> Values:
         stores = [(self.battery_on_bus, self.store("battery")), (self.uc_on_bus, self.store("uc"))]
-        discharge, charge = direct = self.direct(stores)
+        direct, discharge, charge = self.direct(stores), 0.0, 0.0
         for on_bus, store in stores:
             gives, takes = self.converted(store)
             discharge, charge = discharge + (1 - on_bus) * gives, charge + (1 - on_bus) * takes
         return {
-            "available_discharge_power": discharge,
-            "available_charge_power": charge,
+            "available_discharge_power": (1 - self.reserve) * (direct[0] + discharge),
+            "available_charge_power": (1 - self.reserve) * (direct[1] + charge),
             "direct_discharge_power": direct[0],
             "direct_charge_power": direct[1],
+            "converted_discharge_power": discharge,
+            "converted_charge_power": charge,
         }

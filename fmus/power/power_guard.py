@@ -21,10 +21,10 @@ class PowerGuard(Plant):
     load_power = Input(0.0, "W", "Power that the load asks of the bus")
     battery_power = Input(0.0, "W", "Power that the controller wants of the battery's side")
     uc_power = Input(0.0, "W", "Power that the controller wants of the ultracapacitor's side")
-    available_discharge_power = Input(2e9, "W", "Most power that the whole pack can give")
-    available_charge_power = Input(-2e9, "W", "Most power, negative, that the whole pack can take")
     direct_discharge_power = Input(1e9, "W", "Most power that the store on the bus can give")
     direct_charge_power = Input(-1e9, "W", "Most power, negative, that the store on the bus can take")
+    converted_discharge_power = Input(1e9, "W", "Most power that the converter can give the bus")
+    converted_charge_power = Input(-1e9, "W", "Most power, negative, that the converter can take from the bus")
 
     power_command = Output("W", "Power that the converter is to give the bus")
     moved_power = Output("W", "Magnitude of the change to the controller's command")
@@ -33,6 +33,6 @@ class PowerGuard(Plant):
         wanted = where(self.uc_on_bus, self.battery_power, self.uc_power)
         gives, takes = self.direct_discharge_power, self.direct_charge_power
         command = clip(wanted, self.load_power - gives, self.load_power - takes)
-        command = clip(command, self.available_charge_power - takes, self.available_discharge_power - gives)
+        command = clip(command, self.converted_charge_power, self.converted_discharge_power)
         command = where(self.limiter_enabled > 0.5, command, wanted)
         return {"power_command": command, "moved_power": absolute(command - wanted)}
