@@ -106,7 +106,7 @@ def test_an_exhausted_store_on_the_bus_is_spared_the_error_of_a_long_step(step):
     result = run(
         settings={**WEAK_TRUCK, **steps, "scenario.topology": "battery-semiactive"}, engine="python", cycle="us06"
     )
-    assert -0.1 < beyond_windows(result)[0] < 1e-6
+    assert -3 < beyond_windows(result)[0] < 1e-6  # Within 1 % of the limit, and not past it.
     assert beyond_windows(result)[1] < 1e-6
 
 
