@@ -6,8 +6,6 @@ import sys
 import pytest
 from support import ROOT
 
-import hess_fmu.kit
-
 LAYERS = ["kit", "errors", "storage", "files", "export", "cosim", "studies", "report", "api", "cli"]
 """Each may import those before it."""
 
@@ -40,6 +38,6 @@ def test_components_import_only_the_kit():
     for path in paths:
         for name in imported(path):
             if name.startswith("hess_fmu"):
-                assert name.removeprefix("hess_fmu.kit.") in hess_fmu.kit.__all__, path
+                assert name.startswith("hess_fmu.kit."), path
             elif name.partition(".")[0] not in sys.stdlib_module_names:
                 assert "requires" in path.read_text(encoding="utf-8"), path

@@ -1,7 +1,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hess_fmu.kit import CurrentLoad, Data, MeasuredLoad, Values
+from hess_fmu.kit import CurrentLoad, Data, Values
+from hess_fmu.kit.bases.trace import MeasuredLoad
 
 
 class CurrentTrace(MeasuredLoad, CurrentLoad):

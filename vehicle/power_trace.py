@@ -1,7 +1,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hess_fmu.kit import Data, MeasuredLoad, Output, Values
+from hess_fmu.kit import Data, Output, Values
+from hess_fmu.kit.bases.trace import MeasuredLoad
 
 
 class PowerTrace(MeasuredLoad):

@@ -1,7 +1,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hess_fmu.kit import Battery, Circuit, Curve, Value, curve_sum
+from hess_fmu.kit import Battery, Circuit, Curve, Value
+from hess_fmu.kit.curves import curve_sum
 
 
 class Rint(Battery):

@@ -1,7 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hess_fmu.kit import PredictiveController, Value, Values, matrices
+from hess_fmu.kit import Value, Values, matrices
+from hess_fmu.kit.bases.predictive import PredictiveController
 
 
 class AdaptiveMpc(PredictiveController):

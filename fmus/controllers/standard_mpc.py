@@ -1,7 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hess_fmu.kit import PredictiveController, Value, Values, derived, matrices
+from hess_fmu.kit import Value, Values, derived, matrices
+from hess_fmu.kit.bases.predictive import PredictiveController
 
 DOUBLINGS = 14
 

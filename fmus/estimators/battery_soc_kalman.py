@@ -1,4 +1,5 @@
-from hess_fmu.kit import Input, SocFilter, Value, Values, clip, nameplate
+from hess_fmu.kit import Input, Value, Values, clip, nameplate
+from hess_fmu.kit.bases.soc_filter import SocFilter
 
 
 class BatterySocKalman(SocFilter):

@@ -1,4 +1,5 @@
-from hess_fmu.kit import TINY, Input, SocFilter, Value, Values, maximum, nameplate, sqrt
+from hess_fmu.kit import TINY, Input, Value, Values, maximum, nameplate, sqrt
+from hess_fmu.kit.bases.soc_filter import SocFilter
 
 
 class UcSocKalman(SocFilter):

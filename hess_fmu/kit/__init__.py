@@ -1,21 +1,19 @@
 """All that a component's file needs: declarations, operations, and the bases that give each kind its ports.
 
-The kit imports nothing else of hess-fmu, and needs only Python's standard library to run on floats.
+The kit imports nothing else of hess-fmu, and needs only Python's standard library to run on floats. The names in
+``__all__`` are public. Its modules also hold what only built-in components share, which may change.
 """
 
 from . import matrices
-from .bases.battery import Battery, merged_pair
+from .bases.battery import Battery
 from .bases.controller import Controller
 from .bases.load import CurrentLoad, CycleFollower, Load, RoadVehicle
 from .bases.nameplate import nameplate
-from .bases.predictive import PredictiveController
-from .bases.soc_filter import SocFilter
 from .bases.store import Circuit
-from .bases.trace import MeasuredLoad
 from .bases.ultracapacitor import Ultracapacitor
 from .circuits import TINY, current_for_power, lag, mean_decay
 from .component import Plant, Sampled
-from .curves import Polynomial, curve_sum
+from .curves import Polynomial
 from .declarations import Buffer, Curve, Data, Input, Option, Output, Parameter, State, derived
 from .operations import (
     Value,
@@ -54,16 +52,13 @@ __all__ = [
     "Data",
     "Input",
     "Load",
-    "MeasuredLoad",
     "Option",
     "Output",
     "Parameter",
     "Plant",
     "Polynomial",
-    "PredictiveController",
     "RoadVehicle",
     "Sampled",
-    "SocFilter",
     "State",
     "Ultracapacitor",
     "Value",
@@ -74,7 +69,6 @@ __all__ = [
     "cos",
     "count",
     "current_for_power",
-    "curve_sum",
     "derived",
     "either",
     "exp",
@@ -87,7 +81,6 @@ __all__ = [
     "matrices",
     "maximum",
     "mean_decay",
-    "merged_pair",
     "minimum",
     "nameplate",
     "negate",

@@ -60,7 +60,8 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
     if not metrics["efficiency"]:  # The load took no energy on balance.
         del rows[0]
     if "controller" in components:
-        rows.append((f"Corrected {score}", metrics["corrected_score"], score_unit))
+        scale, score_unit = (size, unit) if score_unit == "J" else (1.0, score_unit)
+        rows.append((f"Corrected {score}", metrics["corrected_score"] / scale, score_unit))
     if "battery" in components:
         rows += [
             ("Battery RMS / peak", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
