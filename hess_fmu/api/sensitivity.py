@@ -87,7 +87,7 @@ def sensitivity(
     *,
     vary: Mapping[str, Any],
     metrics: Iterable[str] | str = "corrected_score",
-    samples: int = 512,
+    samples: int = 1024,
     second_order: bool = False,
     seed: int = 0,
     cycle: str | Path | Cycle | None = None,

@@ -17,7 +17,7 @@ def command(
     ] = None,
     samples: Annotated[
         int, typer.Option("--samples", metavar="N", help="A power of two. There are N * (settings + 2) runs.")
-    ] = 512,
+    ] = 1024,
     second_order: Annotated[
         bool, typer.Option("--second-order", help="The indices of pairs too, for N * settings more runs.")
     ] = False,

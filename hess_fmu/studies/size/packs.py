@@ -13,7 +13,7 @@ from ...kit.curves import ROOM_TEMPERATURE, number
 from ..sweep.axes import Axis
 
 COUNTS = ("battery.series", "battery.parallel", "uc.series", "uc.parallel")
-BATTERY_SIZES = (0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 1.75, 2.0, 2.5)
+BATTERY_SIZES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 1.75, 2.0, 2.5)
 """Multiples of the scenario's own count of cells."""
 UC_STRINGS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0)
 """Multiples of the scenario's own strings in parallel."""

@@ -125,6 +125,8 @@ class _Search:
         design.figures["battery_energy_Wh"] = battery_energy(plate) if "battery" in stores else 0.0
         design.figures["uc_energy_Wh"] = uc_energy(plate, plate["uc_rated_voltage"]) if "uc" in stores else 0.0
         self._weigh(design, 0.0)
+        if design.topology == "passive" and (fault := passive_fault(plate)):
+            design.faults.append(fault)
 
     def _weigh(self, design: Design, rating: float) -> None:
         figures = design.figures
@@ -160,7 +162,7 @@ class _Search:
         return True
 
     def run(self, designs: Sequence[Design]) -> None:
-        waiting = [design for design in designs if not design.faults]
+        waiting = list(designs)
         done, total = 0, 2 * len(waiting)  # Each counts once when it is first run, and once when it is settled.
         for turn in range(MOST_ROUNDS):
             outcomes = (each for chunk in self.workers.outcomes([each.case() for each in waiting]) for each in chunk)
@@ -262,19 +264,16 @@ def size_pack(
     with dispatcher(work, jobs, scheduler) as workers:
         search = _Search(work, prices, workers, progress)
         search.describe(own)
-        search.run([own])
+        search.run([own] if own.figures else [])
         if not own.metrics:
-            raise SimulationError(f"{scenario.name} itself fails: {own.faults[0]}")
+            raise SimulationError(f"{scenario.name} itself fails: {own.faults[-1]}")
         for name, _, _, flag in bounds:
             if name not in own.metrics and name not in FIGURES:
                 raise unknown("figure or metric", name, [*own.metrics, *FIGURES], flag)
         search.bare_mass = _bare_mass(work, own)
         for design in designs:
             search.describe(design)
-            if design.topology == "passive" and not design.faults:
-                passive = variant.configured({**work.settings, **design.case().settings})
-                design.faults += filter(None, [passive_fault(store_plate(passive))])
-        search.run(designs)
+        search.run([design for design in designs if not design.faults])
 
     for design in (own, *designs):
         _judge(design, bounds)

@@ -183,8 +183,8 @@ def read_axes(
             if not knowing:
                 known = {each for variant, shape in places for each in variant.known(shape)}
                 raise _unknown_key(flag, str(key), known)
-            if len(knowing) < len(places) and flag == "--vary" and key.partition(".")[0] in FIXED_SLOTS:
-                notes.append(f"Some cases have no {key}. Their rows are the same for each of its values.")
+            if len(knowing) < len(places) and flag == "--vary":
+                notes.append(f"Some cases have no {key}. Its value changes nothing in their rows.")
             whole = key == "scenario.repeats" or all(getattr(v.known(s)[key], "whole", False) for v, s in knowing)
             axis = read_axis(key, value, whole) if flag == "--vary" else Axis(key, [value])
             for (variant, shape), each in product(knowing, axis.extremes):
