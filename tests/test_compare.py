@@ -167,3 +167,11 @@ def test_no_built_in_controller_inside_the_limits_beats_the_optimum(scenario):
     for row in comparison["rows"]:
         assert row["flagged"] or row["gap_to_optimum"] >= -errors[row["cycle"]]
         assert not (row["flagged"] and row["rank"])
+
+
+def test_a_controller_that_holds_the_vehicle_back_is_flagged():
+    weak = {"scenario.driving": "forward", "scenario.duration": 80, "battery.parallel": 2}
+    board = hess_fmu.compare("city-car", cycles=["us06"], controllers=["hysteresis"], settings=weak, jobs=1)
+    (row,) = board.to_json()["rows"]
+    assert (row["metrics"]["unmet_J"], row["violations"]) == (0, [])
+    assert (row["flagged"], row["rank"]) == (True, None)

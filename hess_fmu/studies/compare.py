@@ -62,7 +62,10 @@ class Row:
         """The limits that it broke, and load that it left unmet, in words."""
         unmet = self.metrics.get("unmet_J", 0.0)
         lacking = unmet > UNMET_SHARE * max(abs(self.metrics.get("load_J", 0.0)), 1.0)
-        return [f"{unmet:.4g} J of the load is unmet"] * lacking + [str(each) for each in self.violations]
+        held_back = self.metrics.get("off_trace_s", 0.0)  # With a driver, a starved load shows as missed speed.
+        found = [f"{unmet:.4g} J of the load is unmet"] * lacking
+        found += [f"the vehicle is off its cycle for {held_back:.4g} s"] * (held_back > 0)
+        return found + [str(each) for each in self.violations]
 
     @property
     def score(self) -> float:
