@@ -27,13 +27,15 @@ PRIOR_TIME = 100.0
 """Seconds of driving for which the first guess of the mean load counts."""
 FILL_TIME = 300.0
 """Seconds. The power that fills the window in this time is the pack's own scale of power."""
-MARGIN = 0.005
+MARGIN = 0.002
 """Share of the window that is left unused at each end."""
 HARD_BRAKING = 2.5
-"""m/s2, for which there must be room."""
-STRAIN, MOST_RESERVE = 0.85, 0.8
-"""The share of the battery's limit above which a load is remembered, and the share of the window that may be kept."""
-CANDIDATES = tuple(product((0.45, 0.9, 1.35, 1.8), (0.1, 0.5, 0.9, 1.3)))
+"""m/s2, for which room is kept."""
+STRAIN = 0.85
+"""Share of the battery's limit above which a load counts towards the worst surge."""
+MOST_RESERVE = 0.8
+"""Share of the window."""
+CANDIDATES = tuple(product((0.4, 0.8, 1.2, 1.7), (0.2, 0.55, 0.9, 1.25, 1.6)))
 """The factors (a, b) that are tried."""
 
 
@@ -68,7 +70,7 @@ class Ecms(Controller):
         throughput:   p = drain_road_share * road + (drain_level * W - E) / drain_time
 
     and held below  room_road_share * road + (W - E - kinetic_share * K) / room_time,  which leaves room for braking.
-    The mass and the road load come from the load and the speed. Sixteen pairs (a, b) run on a model of the pack, and
+    The mass and the road load come from the load and the speed. Twenty pairs (a, b) run on a model of the pack, and
     the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for loads past
     the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
 
@@ -76,23 +78,27 @@ class Ecms(Controller):
     """
 
     objective = Option("loss", "What is made least", choices=("loss", "throughput", "rms"))
-    base_price = Parameter(0.38, "1", "Loss and rms: price at rest and when full, over S", minimum=0)
-    price_feedback = Parameter(0.2, "1", "Loss and rms: rise of the price from full to empty, over S", minimum=0)
-    speed_time = Parameter(90.0, "s", "Loss and rms: kinetic energy over the price that it adds", minimum=1e-3)
+    base_price = Parameter(0.35, "1", "Loss and rms: price at rest and when full, over S", minimum=0)
+    price_feedback = Parameter(0.22, "1", "Loss and rms: rise of the price from full to empty, over S", minimum=0)
+    speed_time = Parameter(85.0, "s", "Loss and rms: kinetic energy over the price that it adds", minimum=1e-3)
     road_share = Parameter(0.1, "1", "Loss and rms: share of the road load in the price", minimum=0)
-    learning_rate = Parameter(15.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
-    learning_spread = Parameter(0.35, "1", "Loss and rms: expected distance of a and b from 1", minimum=0.05)
-    drain_level = Parameter(0.25, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
+    learning_rate = Parameter(18.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
+    learning_spread = Parameter(0.33, "1", "Loss and rms: expected distance of a and b from 1", minimum=0.05)
+    drain_level = Parameter(0.15, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
     drain_time = Parameter(110.0, "s", "Throughput: time constant of that draining", minimum=1e-3)
     drain_road_share = Parameter(0.35, "1", "Throughput: share of the road load in the price", minimum=0)
-    drain_headroom = Parameter(0.28, "1", "Throughput: share of the window kept for descents", minimum=0, maximum=1)
-    kinetic_share = Parameter(0.55, "1", "Share of the kinetic energy for which room is left", minimum=0)
+    drain_headroom = Parameter(0.55, "1", "Throughput: share of the window kept for descents", minimum=0, maximum=1)
+    kinetic_share = Parameter(0.5, "1", "Share of the kinetic energy for which room is left", minimum=0)
     room_time = Parameter(20.0, "s", "Time constant with which that room is made", minimum=1e-3)
-    room_road_share = Parameter(0.68, "1", "Share of the road load in the highest price", minimum=0)
+    room_road_share = Parameter(0.75, "1", "Share of the road load in the highest price", minimum=0)
+    braking_room = Parameter(0.25, "1", "Most of the window that is kept for hard braking", minimum=0, maximum=1)
     surge_share = Parameter(0.65, "1", "Share of the battery's limit above which a load is a surge", minimum=0)
-    surge_time = Parameter(4.0, "s", "Reserve over the power of a surge", minimum=0)
-    reserve_gain = Parameter(0.6, "1", "Reserve over the energy of the worst surge so far", minimum=0)
-    reserve_time = Parameter(4.0, "s", "Time constant with which the energy settles on the reserve", minimum=1e-3)
+    surge_time = Parameter(2.0, "s", "Reserve over the power of a surge", minimum=0)
+    strain_price = Parameter(
+        0.2, "1", "Loss and rms: price added as the road load nears the battery's limit", minimum=0
+    )
+    reserve_gain = Parameter(0.4, "1", "Reserve over the energy of the worst surge so far", minimum=0)
+    reserve_time = Parameter(2.0, "s", "Time constant with which the energy settles on the reserve", minimum=1e-3)
 
     uc_on_bus = nameplate("uc_on_bus")
     battery_capacity = nameplate("battery_capacity")
@@ -158,7 +164,7 @@ class Ecms(Controller):
     @derived
     def landing_time(self) -> Value:
         """The time constant with which the energy may near a hard bound."""
-        return maximum(1.5 * self.sample_time, 0.5)
+        return maximum(1.2 * self.sample_time, 0.5)
 
     def converter(self, serves: Value) -> tuple[Value, Value, Value]:
         """The resistance, efficiency and current limit that the converter adds to a store, if it serves that one."""
@@ -257,10 +263,13 @@ class Ecms(Controller):
         kinetic = mass * speed * speed / 2
         reserve = self.surge_time * states["surge"] + self.reserve_gain * states["worst_deficit"]
         reserve = minimum(reserve + 2 * MARGIN * self.window, MOST_RESERVE * self.window)
-        # In a stop at constant force the power falls in a straight line. This share of it is past the battery's limit.
-        braking = maximum(mass * speed * HARD_BRAKING, -self.load_power)
-        beyond = maximum(1 + least / maximum(braking, TINY), 0.0)
-        ceiling = (1 - MARGIN) * self.window - kinetic * beyond * beyond
+
+        def overflow(braking: Value) -> Value:
+            """The energy past the battery's limit in a stop at constant force, where the power falls in a line."""
+            return kinetic * maximum(1 + least / maximum(braking, TINY), 0.0) ** 2
+
+        feared = minimum(overflow(mass * speed * HARD_BRAKING), self.braking_room * self.window)
+        ceiling = (1 - MARGIN) * self.window - maximum(feared, overflow(-self.load_power))
         mean = maximum(states["mean_load"], 0.0)
         return Situation(mean, states["road_load"], kinetic, battery_loss, least, most, reserve, ceiling), states
 
@@ -284,6 +293,7 @@ class Ecms(Controller):
             scale = now.mean + window / FILL_TIME
             price = scale * (a * self.base_price + self.price_feedback * (1 - energy * (1 / window)))
             price = price + b * (now.kinetic / self.speed_time + self.road_share * now.road)
+            price = price + self.strain_price * maximum(now.road - now.most / 4, 0.0) * (1 - energy * (1 / window))
         highest = self.room_road_share * now.road + room * (1 / self.room_time)
         rounding = 0.15 * window / FILL_TIME
         return (price + highest - sqrt((price - highest) * (price - highest) + rounding * rounding)) / 2
@@ -300,7 +310,7 @@ class Ecms(Controller):
 
     def learn(self, now: Situation, energy: Value) -> tuple[Value, Value, Values]:
         """Step each candidate on a model of the pack. Gives their weighted a and b, and their states."""
-        load, step, window, keep = self.load_power, self.sample_time, self.window, 1 - self.pull(MEMORY)
+        load, step, window, keep = self.load_power, self.sample_time, self.window, 1 - self.pull(4 * MEMORY)
         rate = self.learning_rate / (window * (now.mean + window / FILL_TIME) / 2)
         states: Values = {}
         regrets = []

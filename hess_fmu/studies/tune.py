@@ -18,7 +18,7 @@ from ..errors import InputError, SimulationError, unknown
 from ..files.cycle import Cycle
 from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.declarations import Parameter
-from ..kit.model import Model, declared, defaults
+from ..kit.model import Model, declared
 from .parallel import Failure, Pool, attempt
 
 CYCLES = ("nycc", "hd_udds", "us06", "hwfet", "wltc3b")
@@ -26,8 +26,8 @@ REACH = log(16)
 """A parameter stays within a factor of 16 of its start."""
 RESTRAINT = 5e-4
 """The cost of moving a parameter by a factor of e, as a share of the score. It keeps idle parameters at home."""
-PENALTY = 0.1
-"""The cost of a trip past a limit is this times ln(1 + 10 * excess), with the excess in seconds at twice the limit."""
+PENALTY = 0.02
+"""The cost of a trip past a limit is this times ln(1 + 100 * excess), with the excess in seconds at twice the limit."""
 DIGITS = 3
 
 Progress = Callable[[int, int], None]
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 
     @property
     def cost(self) -> float:
-        return log(max(self.score, 1e-12)) + PENALTY * log1p(10 * self.excess)
+        return log(max(self.score, 1e-12)) + PENALTY * log1p(100 * self.excess)
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,15 @@ class Search:
 
 
 def vary(cycle: Cycle, name: str, random: np.random.Generator, *, hilly: bool) -> Cycle:
-    """A gentler trip: the first 60 to 100 % of a cycle's legs between stops, from any of them, at 60 to 95 % of the
+    """A gentler trip: 60 to 100 % of a cycle's legs between stops, starting from any of them, at 60 to 95 % of the
     speed. A hilly one has a rolling road too, with a grade of 1.5 % rms."""
     stops = np.flatnonzero((cycle.speed[1:] == 0) & (cycle.speed[:-1] > 0)) + 1
     rows = np.arange(len(cycle.time) - 1)
     if cycle.speed[0] == cycle.speed[-1] == 0 and len(stops) > 1:
         rows = np.roll(rows, -random.choice(stops))
         ends = np.flatnonzero(np.isin(rows + 1, stops)) + 1
-        rows = rows[: ends[min(np.searchsorted(ends, random.uniform(0.6, 1) * len(rows)), len(ends) - 1)]]
+        last = int(np.searchsorted(ends, random.uniform(0.6, 1) * len(rows)))
+        rows = rows[: ends[min(last, len(ends) - 1)]]
     time = np.concatenate([[0.0], np.diff(cycle.time)[rows].cumsum()])
     rows = np.concatenate([rows[:1], rows + 1])
     speed, grade = cycle.speed[rows] * random.uniform(0.6, 0.95), cycle.grade[rows]
@@ -175,8 +176,8 @@ def search(
     for name in names or ():
         if name not in own:
             raise unknown(f"tunable parameter of {slot.label}", name, own, "--parameters")
-    present = {**defaults(slot.definition), **slot.parameters}
-    start = {name: (defaults(slot.definition) if fresh else present)[name] for name in names or own}
+    given = {} if fresh else slot.parameters
+    start = {name: float(given.get(name, own[name].default)) for name in names or own}
     for name in names or ():
         if start[name] == 0:
             raise InputError(f"--parameters: {name} is 0, and the search scales it. Give it a value in the scenario.")
