@@ -34,9 +34,14 @@ _REDUCTIONS: dict[str, Callable[[Column, float], Any]] = {
     "maximum": lambda values, step: values.max(),
     "peak": lambda values, step: max(values.max(), -values.min()),
     "mean": lambda values, step: values[1:].mean(),
-    "rms": lambda values, step: sqrt(values[1:] @ values[1:] / (len(values) - 1)),
+    "rms": lambda values, step: sqrt(_mean_square(values[1:])),
     "integral": lambda values, step: values[1:].sum() * step,
 }
+
+
+def _mean_square(values: Column) -> float:
+    """Not by ``@``: BLAS would wake its threads, which takes longer than a run and changes the last digit."""
+    return float(np.einsum("i,i", values, values)) / len(values)
 
 
 @dataclass(frozen=True)
@@ -141,7 +146,7 @@ def _battery_metrics(setup: Setup, signals: Signals, terms: Mapping[str, float],
     """The battery's figures, and each as if the battery had also put back what the ultracapacitor gave on balance."""
     plate, step = setup.nameplate, setup.system.step
     current, soc = signals["battery.current"][1:], signals["battery.soc"]
-    mean, square, magnitude = float(current.mean()), float(current @ current) / len(current), np.abs(current)
+    mean, square, magnitude = float(current.mean()), _mean_square(current), np.abs(current)
     throughput = float(magnitude.sum()) * step
 
     lacking, efficiency = terms["from_uc_J"], plate["converter_efficiency"]

@@ -46,8 +46,9 @@ def _check_split(setup: Setup, signals: dict[str, Column]) -> None:
         return
     battery, uc = signals["controller.battery_power"][1:], signals["controller.uc_power"][1:]
     load = signals[".".join(source)][1:]
-    error = np.abs(battery + uc - load)
-    if error.max() <= SPLIT_TOLERANCE:
+    error = battery + uc
+    error -= load
+    if np.abs(error, out=error).max() <= SPLIT_TOLERANCE:
         return
     wrong = error > SPLIT_TOLERANCE * (1 + np.abs(battery) + np.abs(uc))
     period = system.models["controller"].parameters.get("sample_time", system.step)

@@ -205,8 +205,10 @@ def resolve(scenario: Scenario, memory: dict[Any, Any] | None = None) -> Setup:
     topology = TOPOLOGIES[scenario.topology]
     steps = _count_steps(scenario, cycle)
     slots = _running_slots(scenario, cycle)
-    plant = {name: slots[name] for name in ("load", "converter", "battery", "uc") if name in slots}
-    plate = _reused(memory, "nameplate", read_nameplate, plant, topology.on_bus)
+    plate: dict[str, Any] = {}
+    for group in (("battery",), ("uc",), ("converter", "load")):  # The converter's comes last, to replace an ideal one.
+        described = {name: slots[name] for name in group if name in slots}
+        plate |= _reused(memory, group, read_nameplate, described, topology.on_bus)
     fills = _fills(scenario, slots, plate)
 
     models: dict[str, Model] = {}
