@@ -50,22 +50,30 @@ def measured(*words):
     return time.perf_counter() - start, sum(seconds.values()), peak
 
 
+SECOND_AXES = {
+    "the controller": "controller.recharge_power=500..2000",
+    "controller and vehicle": "load.mass=1200..1600",
+}
+
+
+def sweep(cases, second_axis, folder):
+    axes = ["--vary", f"controller.average_power=1000..6000:{cases // 100}", "--vary", f"{second_axis}:100"]
+    return measured("sweep", "city-car", *axes, "--out", Path(folder) / "table.csv")
+
+
 def main(cases):
     setup = resolve(load_scenario("city-car"))
     recordings = {"all signals": setup.system.outputs(), "scored signals": scored_ports(setup)}
-    before = {name: bare_rate(setup.system, ports) for name, ports in recordings.items()}
     with tempfile.TemporaryDirectory() as folder:
-
-        def sweep(count):
-            powers, masses = f"controller.average_power=1000..6000:{count // 100}", "load.mass=1200..1600:100"
-            return measured("sweep", "city-car", "--vary", powers, "--vary", masses, "--out", Path(folder) / "t.csv")
-
-        (wall, processor, memory), (_, _, small) = sweep(cases), sweep(max(cases // 10, 200))
-        for name, ports in recordings.items():
-            bare = (before[name] + bare_rate(setup.system, ports)) / 2
-            for by, seconds in (("CPU time", processor), (f"wall time on {cores()} cores", wall * cores())):
-                quantity = f"Sweep of {cases:,} city-car runs, per core, by {by}"
-                show(quantity, cases / seconds, f"bare fused engine, {name}", bare, "runs/s", ">= 0.8")
+        for varied, axis in SECOND_AXES.items():
+            before = {name: bare_rate(setup.system, ports) for name, ports in recordings.items()}
+            wall, processor, memory = sweep(cases, axis, folder)
+            for name, ports in recordings.items():
+                bare = (before[name] + bare_rate(setup.system, ports)) / 2
+                for by, seconds in (("CPU time", processor), (f"wall time on {cores()} cores", wall * cores())):
+                    quantity = f"Sweep of {cases:,} city-car runs over {varied}, per core, by {by}"
+                    show(quantity, cases / seconds, f"bare fused engine, {name}", bare, "runs/s", ">= 0.8")
+        small = sweep(max(cases // 10, 200), axis, folder)[2]
         show("Peak memory of that sweep", memory, "a tenth of the cases", small, "MB", "about 1")
         show("hess size city-car", measured("size", "city-car", "--out", folder)[0], "its budget", 120, "s", "< 1")
 

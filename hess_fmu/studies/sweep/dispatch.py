@@ -15,7 +15,7 @@ from ..parallel import Failure
 from .work import Case, Chunk, Outcome, Work
 from .workers import Workers, next_answer, open_workers
 
-CHUNK_SECONDS = 0.25
+CHUNK_SECONDS = 0.5
 LARGEST_CHUNK = 200
 MOST_FILE_BYTES = 1_000_000_000
 TRIES = 2

@@ -1,7 +1,7 @@
 """Running a chunk of cases in a worker process."""
 
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -20,6 +20,7 @@ from .variants import Variant
 
 LONGEST_CHUNK = 2.0
 """Seconds after which a worker hands back the rest of its chunk, since cases may differ a thousandfold in cost."""
+SETTING_UP = 0.003
 
 
 class Case(NamedTuple):
@@ -92,8 +93,17 @@ class _Runner:
         metrics = {**result.metrics, **self.work.measure(result)} if self.work.measure else result.metrics
         return Outcome(metrics, " ".join(dict.fromkeys(each.signal for each in result.violations)))
 
-    def run(self, case: Case) -> Outcome:
-        setup = attempt(partial(self.work.setup, memory=self.memory), case)
+    def outcomes(self, cases: Sequence[Case]) -> Iterator[Outcome]:
+        """Several cases are set up at a time: each run empties the processor's caches, which slows the next set-up."""
+        waiting, start = [], perf_counter()
+        for case in cases:
+            waiting.append(attempt(partial(self.work.setup, memory=self.memory), case))
+            if perf_counter() - start > SETTING_UP:
+                yield from map(self._outcome, waiting)
+                waiting, start = [], perf_counter()
+        yield from map(self._outcome, waiting)
+
+    def _outcome(self, setup: Setup | Failure) -> Outcome:
         outcome = setup if isinstance(setup, Failure) else attempt(self.simulate, setup)
         if not isinstance(outcome, Failure):
             return outcome
@@ -119,8 +129,8 @@ def run_chunk(chunk: Chunk) -> tuple[list[Outcome], float] | None:
         _runners.clear()
         _runners[chunk.key] = _Runner(pickle.loads(chunk.work))
     outcomes, start = [], perf_counter()
-    for case in chunk.cases:
-        outcomes.append(_runners[chunk.key].run(case))
+    for outcome in _runners[chunk.key].outcomes(chunk.cases):
+        outcomes.append(outcome)
         if perf_counter() - start > LONGEST_CHUNK:
             break
     return outcomes, perf_counter() - start
