@@ -94,11 +94,18 @@ def component(body, base="Controller"):
         ("return self.split(math.tanh(self.load_power))", "line 5.*plain number"),
         ("self.seen = self.load_power; return self.split(0.0)", "assigns to self.seen.*State"),
         ("return self.split(random.random())", "different outputs"),
+        ("self.seen.append(self.load_power); return self.split(sum(self.seen))", "changes seen.*State"),
+        ("self.seen[:] = [len(self.seen) + sum(self.seen)]; return self.split(0.0)", "changes seen"),
+        ("return self.split(self.chance.random())", "changes chance"),
+        (
+            "try: return self.split(max(self.load_power, 0))\n        except Exception: return self.split(0.0)",
+            "line 5.*catches",
+        ),
     ],
 )
 def test_what_cannot_be_traced_is_named(line, message):
     with pytest.raises(NotTraceableError, match=message):
-        trace(Model(component(["def sample(self):", f"    {line}"])))
+        trace(Model(component(["def sample(self):", f"    {line}", "seen = [1]", "chance = random.Random(1)"])))
 
 
 def test_a_misspelt_output_is_refused_with_its_nearest_name():
@@ -121,7 +128,11 @@ def test_a_plant_without_an_exact_step_is_integrated_to_fourth_order():
     assert instance.values["x"] == pytest.approx(np.exp(-2.0), rel=1e-5)
 
 
-@given(st.sampled_from([0.01, 0.1, 0.25, 0.3, 1.0, 2.5]), st.sampled_from([0.0, -3.7, 1e6]), st.randoms(use_true_random=True))
+@given(
+    st.sampled_from([0.01, 0.1, 0.25, 0.3, 1.0, 2.5]),
+    st.sampled_from([0.0, -3.7, 1e6]),
+    st.randoms(use_true_random=True),
+)
 def test_sampling_does_not_depend_on_the_step_the_start_or_jitter(step, start, random):
     instance = Instance(standalone_model("high-pass", {"sample_time": 1.0}))
     instance.values["load_power"] = 100.0
@@ -129,3 +140,29 @@ def test_sampling_does_not_depend_on_the_step_the_start_or_jitter(step, start, r
     for number in range(round(15 / step)):
         instance.step(start + number * step + random.uniform(-1e-9, 1e-9) * step, step)
     assert instance.values["slow_current"] == pytest.approx(100 / 16 * -np.expm1(-15 / 100), rel=1e-12)
+
+
+def test_memory_in_another_module_is_found(monkeypatch):
+    monkeypatch.setattr(np, "remembered", [], raising=False)
+    lines = ["def sample(self):", "    import numpy", "    numpy.remembered.append(1)"]
+    with pytest.raises(NotTraceableError, match="different outputs"):
+        trace(Model(component([*lines, "    return self.split(1.0 * len(numpy.remembered))"])))
+
+
+def test_a_plain_number_gives_an_inherited_parameter_a_new_default():
+    assert Model(component(["sample_time = 5"])).parameters["sample_time"] == 5.0
+    with pytest.raises(InputError, match="'uc_power' is a variable of its base"):
+        component(["uc_power = 0.0"])
+
+
+def test_objects_that_remember_see_each_sample_once():
+    lines = [
+        "def setup(self): self.calls = 0",
+        "def sample(self):",
+        "    self.calls += 1",
+        "    return self.split(self.calls)",
+    ]
+    instance = Instance(Model(component(lines)))
+    instance.initialize()
+    instance.step(0.0, 0.1)
+    assert instance.values["battery_power"] == 1

@@ -183,3 +183,16 @@ def test_a_failing_controller_is_named_with_time_and_cause(tmp_path, line, engin
         hess_fmu.run(
             "city-car", controller=own_controller(tmp_path, line), engine=engine, settings={"scenario.duration": 30}
         )
+
+
+@pytest.mark.parametrize("engine", ["fused", "native", "python"])
+def test_a_controller_follows_the_files_that_it_reads(tmp_path, engine):
+    (tmp_path / "reading_helper.py").write_text("def number(path):\n    return float(open(path).read())")
+    path = own_controller(tmp_path, "return self.split(SHARE * self.load_power)")
+    path.write_text(
+        f"from reading_helper import number\nSHARE = number({str(tmp_path / 'share')!r})\n{path.read_text()}"
+    )
+    for share in (0.5, 0.5000001):
+        (tmp_path / "share").write_text(str(share))
+        result = hess_fmu.run("city-car", controller=path, engine=engine, settings={"scenario.duration": 30})
+        assert result["controller.battery_power"][-1] == pytest.approx(share * result["load.load_power"][-1], rel=1e-12)

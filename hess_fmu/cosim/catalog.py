@@ -1,8 +1,9 @@
 """Finding built-in components, presets and scenarios, and users' own files."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from ..errors import InputError, unknown
@@ -54,7 +55,17 @@ def absolute(reference: str | Path, folder: Path | None = None) -> Path:
 
 @cache
 def built_in(name: str) -> type[Component]:
-    return load_component(component_files()[name].read_text(encoding="utf-8"), component_files()[name].name)
+    component = load_component(component_files()[name].read_text(encoding="utf-8"), component_files()[name].name)
+    component.built_in = True
+    return component
+
+
+@lru_cache(maxsize=256)
+def users_component(source: str, path: Path) -> type[Component]:
+    """Kept until the next scenario is loaded, since the file may read others that have changed by then."""
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # As for a script, modules beside it can be imported; last, to hide none.
+    return load_component(source, str(path))
 
 
 def names_of_kind(kind: str | None) -> list[str]:
@@ -65,7 +76,7 @@ def find_component(reference: str | Path, place: str = "", kind: str | None = No
     """A component by its built-in name or its ``.py`` file. ``kind`` narrows the suggestions for a wrong name."""
     if has_suffix(reference, ".py"):
         path = absolute(reference)
-        return load_component(decode(read_bytes(path, MOST_BYTES)), str(path))
+        return users_component(decode(read_bytes(path, MOST_BYTES)), path)
     if reference not in component_files():
         error = unknown(kind or "component", reference, names_of_kind(kind), place)
         raise InputError(f"{error} A file of your own must end in .py or .fmu.")

@@ -11,7 +11,15 @@ from pydantic import Field
 from ..errors import InputError, unknown
 from ..files.cycle import Cycle
 from ..kit.model import parse_parameters
-from .catalog import absolute, component_files, find_component, has_suffix, names_of_kind, scenario_files
+from .catalog import (
+    absolute,
+    component_files,
+    find_component,
+    has_suffix,
+    names_of_kind,
+    scenario_files,
+    users_component,
+)
 from .documents import Table, check_version, plain, read_toml, validate
 from .parameter_file import read_parameters
 from .scenario import SCENARIO_SETTINGS, Scenario, cycle_source
@@ -67,6 +75,7 @@ def load_scenario(reference: str | Path | Scenario, _within: tuple[Path, ...] = 
     """A built-in scenario by name, or a ``.toml`` file."""
     if isinstance(reference, Scenario):
         return reference
+    users_component.cache_clear()
     if has_suffix(reference, ".toml"):
         path = absolute(reference, _within[-1].parent if _within else None)
     elif reference in scenario_files():

@@ -16,9 +16,11 @@ from contextlib import suppress
 from functools import cache, lru_cache
 from hashlib import sha256
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from ..errors import SimulationError
 from ..kit.component import Component
+from ..kit.errors import NotTraceableError
 from ..kit.model import Model
 
 _LAYOUT = "v1"
@@ -165,7 +167,24 @@ def structure_key(model: Model) -> str:
         for name, value in model.parameters.items()
         if not isinstance(value, float)
     ]
-    return digest(_component_key(model.component), repr(shapes))  # type: ignore[arg-type]
+    key = digest(_component_key(model.component), repr(shapes))  # type: ignore[arg-type]
+    return key if model.component.built_in else digest(key, _equations_key(model, key))
+
+
+_equations: WeakKeyDictionary[type[Component], dict[str, str]] = WeakKeyDictionary()
+
+
+def _equations_key(model: Model, structure: str) -> str:
+    """A user's file may take constants from other files and modules, so its source alone does not identify it."""
+    from ..kit.tracing import trace
+
+    known = _equations.setdefault(model.component, {})
+    if structure not in known:
+        try:
+            known[structure] = trace(model).fingerprint()
+        except NotTraceableError:
+            known[structure] = ""  # A Python FMU reads those files itself.
+    return known[structure]
 
 
 def data_key(model: Model) -> str:

@@ -1,10 +1,11 @@
 """The two sorts of component: plants, which are continuous, and sampled controllers and estimators."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
-from .declarations import Declaration, Output, Parameter, State
+from .declarations import Declaration, Input, Option, Output, Parameter, State
 from .errors import InputError
 from .operations import Value, Values
 
@@ -30,6 +31,8 @@ class Component:
     output_names: ClassVar[frozenset[str]] = frozenset()
     state_names: ClassVar[tuple[str, ...]] = ()
     derived_names: ClassVar[tuple[str, ...]] = ()
+    built_in: ClassVar[bool] = False
+    """Whether it is one of ours, which read nothing but their own file."""
     source: ClassVar[str] = ""
     source_path: ClassVar[str] = ""
 
@@ -39,6 +42,12 @@ class Component:
     """Seconds: this step in ``step``; in ``outputs`` the last one, which is zero in model exchange."""
 
     def __init_subclass__(cls) -> None:
+        for name, value in list(vars(cls).items()):
+            inherited = cls.declarations.get(name)
+            if inherited is not None and not isinstance(value, Declaration):
+                if not isinstance(inherited, Parameter | Option | Input):
+                    raise InputError(f"{cls.__name__}: {name!r} is a variable of its base. Rename yours.")
+                setattr(cls, name, replace(inherited, default=value))  # As in "sample_time = 5.0".
         members = {name: member for base in reversed(cls.__mro__) for name, member in vars(base).items()}
         members.pop("declarations")
         cls.declarations = {name: each for name, each in members.items() if isinstance(each, Declaration)}

@@ -6,12 +6,18 @@ from typing import Any
 
 from .errors import InputError
 from .model import Model
-from .stepping import advance, check_returned, start_outputs
+from .stepping import advance, check_returned
 
 SAMPLE_SLACK = 1e-6
 """A sample within this share of a step of the step's end belongs to the next step: importers' times jitter."""
 TIME_ROUNDING = 1e-15
 """Added to the slack, as a share of the time itself."""
+
+
+def _checked(component: Any, method: str) -> Any:
+    returned = getattr(component, method)()
+    check_returned(component, method, returned)
+    return returned
 
 
 class Instance:
@@ -27,7 +33,7 @@ class Instance:
         """By variable name. Change them with ``set_parameter``."""
         self._signals = [each.name for each in model.variables if each.role != "parameter"]
         self._stale = False
-        self._checked = False
+        self._started = False
         self.start_time = 0.0
         self.samples_taken = 0
 
@@ -53,22 +59,23 @@ class Instance:
         """Put the states at their initial values and compute the outputs. It may be called again."""
         if self._stale:
             self._refresh()
-        component, values = self.component, self.values
+        component, values, known = self.component, self.values, self.component.declarations
         self.start_time, self.samples_taken = start_time, 0
         values.update(dict.fromkeys(component.state_names, 0.0), time=start_time)
         values["step_size"] = values.get("sample_time" if self.model.sampled else "first_step", 0.0)
         values.update({name: array("d", bytes(8 * length)) for name, length in self.model.buffers.items()})
         component.setup()
-        values.update(self._call("initial"))
-        if not self._checked:
-            self._call("sample" if self.model.sampled else "outputs")
-            self._checked = True
-        values.update(start_outputs(component))
-
-    def _call(self, method: str) -> Any:
-        returned = getattr(self.component, method)()
-        check_returned(self.component, method, returned)
-        return returned
+        values.update(_checked(component, "initial"))
+        self._started = True
+        if not self.model.sampled:
+            values.update(_checked(component, "outputs"))
+            return
+        # What the first sample would give. It is taken on a twin, so that objects that remember do not see it.
+        twin = self.model.instantiate(
+            **{name: values[name] for name in (*known, "time", "step_size") if name in values}
+        )
+        twin.setup()
+        values.update({name: value for name, value in _checked(twin, "sample").items() if name in twin.output_names})
 
     def step(self, time: float, step_size: float) -> None:
         """One co-simulation step on held inputs. A sampled component takes the samples that fall within it."""
@@ -96,7 +103,7 @@ class Instance:
             "values": {name: float(self.values.get(name, 0.0)) for name in (*self._signals, "time", "step_size")},
             "buffers": {name: list(self.values.get(name, ())) for name in self.model.buffers},
             "clock": [self.start_time, self.samples_taken],
-            "own": self.component.save() if self._checked else None,
+            "own": self.component.save() if self._started else None,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:

@@ -5,7 +5,6 @@ import re
 import sys
 import traceback
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from hashlib import sha256
 from importlib import import_module
 from pathlib import PurePath
@@ -44,7 +43,6 @@ def failing_line(error: BaseException, path: str) -> str:
     return f"{path}, line {lines[-1]}" if lines else path
 
 
-@lru_cache(maxsize=512)
 def load_component(source: str, path: str) -> type[Component]:
     """Run a component's source, and return the one component that it defines, named after the file."""
     module = ModuleType("hess_component_" + sha256(f"{__package__}{path}{source}".encode()).hexdigest()[:16])

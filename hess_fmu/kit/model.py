@@ -39,7 +39,7 @@ class Variable:
 
 def remembered(function: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
     """``functools.lru_cache``, typed so that mypy lets an argument be a class."""
-    return cast(Callable[Arguments, Found], lru_cache(maxsize=1024)(function))
+    return cast(Callable[Arguments, Found], lru_cache(maxsize=128)(function))
 
 
 def declared(component: type[Component], sort: type[Declared]) -> dict[str, Declared]:

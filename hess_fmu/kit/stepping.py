@@ -1,19 +1,12 @@
-"""What starting and stepping a component mean. The same functions run on floats, arrays and symbols."""
+"""What stepping a component means. The same functions run on floats, arrays and symbols."""
 
 from typing import Any
 
-from .component import Plant, Sampled
+from .component import Plant
 from .declarations import Buffer
 from .errors import InputError, unknown
-from .operations import Value, Values
+from .operations import Value
 from .routines import Put
-
-
-def start_outputs(component: Any) -> Values:
-    """The outputs before the first step. A sampled component shows what its first sample would give."""
-    if isinstance(component, Sampled):
-        return {name: value for name, value in component.sample().items() if name in component.output_names}
-    return component.outputs()
 
 
 def advance(plant: Plant, time: Value, step_size: Value) -> None:

@@ -5,16 +5,17 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import Any
 
 import casadi
 
 from .component import Component
 from .errors import InputError, NotTraceableError
-from .instance import Instance
 from .loading import failing_line
 from .model import Model
 from .operations import Value, Values, is_symbol
+from .purity import memory, nothing_caught, repeats
 from .routines import Put, Routine, Stored, recorder
 from .stepping import advance, check_returned
 
@@ -22,6 +23,7 @@ _REMEDY = (
     "Write it with the operations of hess_fmu.kit (where, minimum, maximum, both, exp, ...) in place of if, min, max, "
     "and, math or NumPy; or use it as a Python FMU (--engine python, or build without --native)."
 )
+_USE_A_STATE = "Keep what it remembers in a State, and return the new value; or use it as a Python FMU."
 _patching = threading.RLock()
 
 
@@ -86,6 +88,20 @@ class Trace:
                 self._sources.update(dict.fromkeys((result.name() for result in each.results), frozenset(found)))
         return frozenset().union(*(self._sources[symbol.name()] for symbol in casadi.symvar(expression)))
 
+    def fingerprint(self) -> str:
+        """Equal for equal equations, whatever their constants were read from."""
+        groups = (self.conditions, self.initial, self.outputs, self.derivatives, self.step)
+        results = [
+            *(each for group in groups for each in group.values()),
+            *(e for put in self.puts.values() for e in put),
+        ]
+        given = [argument for each in self.calls for argument in each.arguments]
+        results += [e for each in given for e in (each if isinstance(each, list) else [each]) if is_symbol(e)]
+        whole = casadi.vcat([casadi.SX(0), *results])
+        function = casadi.Function("f", casadi.symvar(whole), [whole])
+        fixed = [each for each in given if isinstance(each, int | Stored)]
+        return sha256(f"{function.serialize()}{fixed}".encode()).hexdigest()
+
     @property
     def differentiable(self) -> bool:
         """Whether CasADi's derivatives of the expressions are the true ones."""
@@ -130,15 +146,17 @@ def _recording(traced: Trace) -> Iterator[None]:
 def _pure(traced: Trace, method: str) -> Values:
     """What a method returns on symbols. It must leave the object as it found it."""
     component = traced.bind()
-    before = dict(component.__dict__)
-    returned = getattr(component, method)()
+    before, remembered = dict(component.__dict__), memory(component)
+    with nothing_caught(component.source_path):
+        returned = getattr(component, method)()
     check_returned(component, method, returned)
+    place = f"{component.source_path}, {method}()"
     for name, value in component.__dict__.items():
         if name not in component.derived_names and before.get(name, before) is not value:
-            raise NotTraceableError(
-                f"{component.source_path}, {method}(): it assigns to self.{name}, so it cannot be compiled. "
-                "Declare a State and return its new value; or use the component as a Python FMU."
-            )
+            raise NotTraceableError(f"{place}: it assigns to self.{name}, so it cannot be compiled. {_USE_A_STATE}")
+    for name, fingerprint in memory(component).items():
+        if remembered.get(name, remembered) != fingerprint:
+            raise NotTraceableError(f"{place}: it changes {name}, so it cannot be compiled. {_USE_A_STATE}")
     return returned
 
 
@@ -165,20 +183,6 @@ def _fill(traced: Trace) -> None:
     traced.step = _scalars({name: getattr(plant, name) for name in (*states, *traced.outputs)})
 
 
-def _repeats(model: Model) -> bool:
-    """Whether two fresh copies agree. Random numbers or a hidden memory would be frozen into the trace."""
-    results = []
-    for _ in range(2):
-        instance = Instance(model)
-        try:
-            instance.initialize()
-            instance.step(0.0, 0.001)
-        except (ArithmeticError, ValueError):
-            return True  # Such a fault shows, with its time and cause, when the component runs.
-        results.append(repr(instance.save()["values"]))
-    return results[0] == results[1]
-
-
 def trace(model: Model) -> Trace:
     """Trace a model, or raise :class:`NotTraceableError` with the line and the remedy."""
     path = model.component.source_path or model.name
@@ -200,9 +204,8 @@ def trace(model: Model) -> Trace:
         if "truth value" in str(error):
             cause = "a plain if, and, or, min or max on a signal"
         raise NotTraceableError(f"{failing_line(error, path)}: cannot be compiled ({cause}). {_REMEDY}") from None
-    if not _repeats(model):
+    if not model.component.built_in and not repeats(model):
         raise NotTraceableError(
-            f"{path}: {model.name} gives different outputs on the same inputs, so it cannot be compiled. "
-            "Keep all that it remembers in a State; or use it as a Python FMU."
+            f"{path}: {model.name} gives different outputs on the same inputs, so it cannot be compiled. {_USE_A_STATE}"
         )
     return traced

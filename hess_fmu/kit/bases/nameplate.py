@@ -16,9 +16,17 @@ NAMEPLATE: dict[str, Parameter] = {
     "battery_parallel": Parameter(2, "1", "Battery cells in parallel", minimum=1),
     "battery_capacity": Parameter(18000.0, "A.s", "Charge of the battery pack", minimum=1e-3),
     "battery_open_circuit_voltage": Curve(
-        {"polynomial": [12.38, 29.02, -129.51, 299.09, -366.81, 231.77, -59.23]}, "V", "Open-circuit voltage of the battery pack", minimum=0
+        {"polynomial": [12.38, 29.02, -129.51, 299.09, -366.81, 231.77, -59.23]},
+        "V",
+        "Open-circuit voltage of the battery pack",
+        minimum=0,
     ),
-    "battery_resistance": Curve({"polynomial": [0.49, -4.72, 28.51, -83.27, 125.62, -94.10, 27.67]}, "Ohm", "Ohmic resistance of the battery pack", minimum=0),
+    "battery_resistance": Curve(
+        {"polynomial": [0.49, -4.72, 28.51, -83.27, 125.62, -94.10, 27.67]},
+        "Ohm",
+        "Ohmic resistance of the battery pack",
+        minimum=0,
+    ),
     "battery_polarization_resistance": Parameter(
         0.048, "Ohm", "Sum of the resistances of the battery pack's RC pairs", minimum=0
     ),
