@@ -29,13 +29,15 @@ FILL_TIME = 300.0
 """Seconds. The power that fills the window in this time is the pack's own scale of power."""
 MARGIN = 0.002
 """Share of the window that is left unused at each end."""
-HARD_BRAKING = 2.5
+TOWN_SPEED = 10.0
+"""m/s. Speed below this says nothing of how long the load will last."""
+HARD_BRAKING = 4.0
 """m/s2, for which room is kept."""
 STRAIN = 0.85
 """Share of the battery's limit above which a load counts towards the worst surge."""
 MOST_RESERVE = 0.8
 """Share of the window."""
-CANDIDATES = tuple(product((0.4, 0.8, 1.2, 1.7), (0.2, 0.55, 0.9, 1.25, 1.6)))
+CANDIDATES = tuple(product((0.1, 0.8, 1.5, 2.2, 3.0), (0.2, 0.55, 0.9, 1.25, 1.6)))
 """The factors (a, b) that are tried."""
 
 
@@ -45,6 +47,8 @@ class Situation(NamedTuple):
     mean: Value
     road: Value
     kinetic: Value
+    open_road: Value
+    """The part of the kinetic energy that is above the speed of town traffic."""
     battery_loss: Value
     """The battery side's loss over the square of its power."""
     least: Value
@@ -64,13 +68,14 @@ class Ecms(Controller):
         B^2 + w * (L - B)^2 + penalty * max(-B, 0) + 2 * p * (L - B)
 
     The best price is constant until the ultracapacitor is full or empty, and only a preview could tell it. With E the
-    energy in a window W, K the vehicle's kinetic energy, and S = mean load + W / 300 s, it is estimated as
+    energy in a window W, K the vehicle's kinetic energy and K' the part of it above 10 m/s, it is estimated as
 
-        loss, rms:    p = S * (a * base_price + price_feedback * (1 - E / W)) + b * (K / speed_time + road_share * road)
+        loss, rms:    p = mean_share * mean load + (a * base_price + price_feedback * (1 - E / W)) * W / 300 s
+                          + b * (K' / speed_time + road_share * road)
         throughput:   p = drain_road_share * road + (drain_level * W - E) / drain_time
 
     and held below  room_road_share * road + (W - E - kinetic_share * K) / room_time,  which leaves room for braking.
-    The mass and the road load come from the load and the speed. Twenty pairs (a, b) run on a model of the pack, and
+    The mass and the road load come from the load and the speed. A grid of pairs (a, b) runs on a model of the pack, and
     the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for loads past
     the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
 
@@ -78,12 +83,13 @@ class Ecms(Controller):
     """
 
     objective = Option("loss", "What is made least", choices=("loss", "throughput", "rms"))
-    base_price = Parameter(0.35, "1", "Loss and rms: price at rest and when full, over S", minimum=0)
-    price_feedback = Parameter(0.22, "1", "Loss and rms: rise of the price from full to empty, over S", minimum=0)
-    speed_time = Parameter(85.0, "s", "Loss and rms: kinetic energy over the price that it adds", minimum=1e-3)
+    mean_share = Parameter(0.27, "1", "Loss and rms: share of the mean load in the price", minimum=0)
+    base_price = Parameter(0.39, "1", "Loss and rms: price added to that, over W / 300 s", minimum=0)
+    price_feedback = Parameter(0.4, "1", "Loss and rms: its rise from full to empty, over W / 300 s", minimum=0)
+    speed_time = Parameter(70.0, "s", "Loss and rms: kinetic energy above town speed over its price", minimum=1e-3)
     road_share = Parameter(0.1, "1", "Loss and rms: share of the road load in the price", minimum=0)
-    learning_rate = Parameter(18.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
-    learning_spread = Parameter(0.33, "1", "Loss and rms: expected distance of a and b from 1", minimum=0.05)
+    learning_rate = Parameter(15.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
+    learning_spread = Parameter(0.33, "1", "Loss and rms: expected distance of b from 1; twice it for a", minimum=0.05)
     drain_level = Parameter(0.15, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
     drain_time = Parameter(110.0, "s", "Throughput: time constant of that draining", minimum=1e-3)
     drain_road_share = Parameter(0.35, "1", "Throughput: share of the road load in the price", minimum=0)
@@ -91,11 +97,12 @@ class Ecms(Controller):
     kinetic_share = Parameter(0.5, "1", "Share of the kinetic energy for which room is left", minimum=0)
     room_time = Parameter(20.0, "s", "Time constant with which that room is made", minimum=1e-3)
     room_road_share = Parameter(0.75, "1", "Share of the road load in the highest price", minimum=0)
-    braking_room = Parameter(0.25, "1", "Most of the window that is kept for hard braking", minimum=0, maximum=1)
+    braking_room = Parameter(0.3, "1", "Most of the window that is kept for hard braking", minimum=0, maximum=1)
+    least_reserve = Parameter(0.22, "1", "Loss and rms, on the bus: share of the window always kept", minimum=0)
     surge_share = Parameter(0.65, "1", "Share of the battery's limit above which a load is a surge", minimum=0)
     surge_time = Parameter(2.0, "s", "Reserve over the power of a surge", minimum=0)
     strain_price = Parameter(
-        0.2, "1", "Loss and rms: price added as the road load nears the battery's limit", minimum=0
+        0.1, "1", "Loss and rms: price added as the road load nears the battery's limit", minimum=0
     )
     reserve_gain = Parameter(0.4, "1", "Reserve over the energy of the worst surge so far", minimum=0)
     reserve_time = Parameter(2.0, "s", "Time constant with which the energy settles on the reserve", minimum=1e-3)
@@ -262,7 +269,8 @@ class Ecms(Controller):
         mass, speed = states["mass"], absolute(self.vehicle_speed)
         kinetic = mass * speed * speed / 2
         reserve = self.surge_time * states["surge"] + self.reserve_gain * states["worst_deficit"]
-        reserve = minimum(reserve + 2 * MARGIN * self.window, MOST_RESERVE * self.window)
+        kept = 2 * MARGIN + (0.0 if self.objective == "throughput" else self.least_reserve * self.uc_on_bus)
+        reserve = minimum(reserve + kept * self.window, MOST_RESERVE * self.window)
 
         def overflow(braking: Value) -> Value:
             """The energy past the battery's limit in a stop at constant force, where the power falls in a line."""
@@ -271,7 +279,9 @@ class Ecms(Controller):
         feared = minimum(overflow(mass * speed * HARD_BRAKING), self.braking_room * self.window)
         ceiling = (1 - MARGIN) * self.window - maximum(feared, overflow(-self.load_power))
         mean = maximum(states["mean_load"], 0.0)
-        return Situation(mean, states["road_load"], kinetic, battery_loss, least, most, reserve, ceiling), states
+        open_road = maximum(kinetic - mass * TOWN_SPEED**2 / 2, 0.0)
+        now = Situation(mean, states["road_load"], kinetic, open_road, battery_loss, least, most, reserve, ceiling)
+        return now, states
 
     # The split
 
@@ -290,10 +300,13 @@ class Ecms(Controller):
             price = self.drain_road_share * now.road + (self.drain_level * window - energy) / self.drain_time
             room = room - self.drain_headroom * window
         else:
-            scale = now.mean + window / FILL_TIME
-            price = scale * (a * self.base_price + self.price_feedback * (1 - energy * (1 / window)))
-            price = price + b * (now.kinetic / self.speed_time + self.road_share * now.road)
-            price = price + self.strain_price * maximum(now.road - now.most / 4, 0.0) * (1 - energy * (1 / window))
+            spent = 1 - energy * (1 / window)
+            price = self.mean_share * now.mean + window / FILL_TIME * (
+                a * self.base_price + self.price_feedback * spent
+            )
+            price = price + b * (now.open_road / self.speed_time + self.road_share * now.road)
+            price = price + self.strain_price * maximum(now.road - now.most / 4, 0.0) * spent
+            price = maximum(price, 1.5 * now.mean * spent)  # Or a load far above the pack's scale would empty it.
         highest = self.room_road_share * now.road + room * (1 / self.room_time)
         rounding = 0.15 * window / FILL_TIME
         return (price + highest - sqrt((price - highest) * (price - highest) + rounding * rounding)) / 2
@@ -326,8 +339,8 @@ class Ecms(Controller):
             stored = keep * getattr(self, f"stored_{number}") + after - before
             states |= {f"energy_{number}": after, f"cost_{number}": cost, f"stored_{number}": stored}
             # What it took from the ultracapacitor must be put back: at the mean load, and dearer when far from full.
-            owed = (window - after) * (window - after) * (1 / (8 * FILL_TIME)) - 2 * now.mean * stored
-            doubt = ((a - 1) ** 2 + (b - 1) ** 2) / (2 * self.learning_spread * self.learning_spread)
+            owed = (window - after) * (window - after) * (1 / (6 * FILL_TIME)) - 2 * now.mean * stored
+            doubt = ((a - 1) ** 2 / 4 + (b - 1) ** 2) / (2 * self.learning_spread * self.learning_spread)
             regrets.append(rate * (cost + owed) + doubt)
         best = regrets[0]
         for regret in regrets:

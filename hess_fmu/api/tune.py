@@ -143,6 +143,7 @@ def tune(
     parameters: Iterable[str] | str | None = None,
     variations: int = 2,
     evaluations: int = 400,
+    penalty: float = 0.02,
     fresh: bool = False,
     seed: int = 0,
     jobs: int | None = None,
@@ -156,7 +157,10 @@ def tune(
 
     The cycles are by default NYCC, HD-UDDS, US06, HWFET and WLTC, each with ``variations`` gentler and hillier trips
     drawn from ``seed``. The search starts from the scenario's values, or if ``fresh`` from the controller's defaults.
+    ``penalty`` weighs broken limits against the score.
     """
+    if not isinstance(penalty, int | float) or not 0 <= penalty <= 100:
+        raise InputError(f"--penalty must be a number from 0 to 100, but is {penalty!r}.")
     for flag, value, least in (("variations", variations, 0), ("evaluations", evaluations, 1), ("seed", seed, 0)):
         if not isinstance(value, int) or value < least:
             raise InputError(f"--{flag} must be a whole number of at least {least}, but is {value!r}.")
@@ -176,7 +180,9 @@ def tune(
             sources[str(each)] = cycle_source(each, reading if Path(each).suffix else {})
     names = None if parameters is None else _listed("parameters", parameters)
     trips = make_trips(chosen, sources, variations, seed)
-    found = search(chosen, trips, names, fresh=fresh, evaluations=evaluations, jobs=jobs, progress=progress)
+    found = search(
+        chosen, trips, names, fresh=fresh, penalty=penalty, evaluations=evaluations, jobs=jobs, progress=progress
+    )
     tuning = Tuning(reference, chosen, found, seed)
     if out is not None:
         tuning.save(out)

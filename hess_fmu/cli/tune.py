@@ -22,6 +22,7 @@ def command(
         int, typer.Option("--variations", metavar="N", help="Gentler and hillier trips made from each cycle.")
     ] = 2,
     evaluations: Annotated[int, typer.Option("--evaluations", metavar="N", help="Most parameter sets to try.")] = 400,
+    penalty: Annotated[float, typer.Option("--penalty", metavar="X", help="Weight of broken limits.")] = 0.02,
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start from the controller's defaults, not the scenario's values.")
     ] = False,
@@ -46,6 +47,7 @@ def command(
             parameters=parameters,
             variations=variations,
             evaluations=evaluations,
+            penalty=penalty,
             fresh=fresh,
             seed=seed,
             jobs=jobs,

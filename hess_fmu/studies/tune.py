@@ -26,8 +26,6 @@ REACH = log(16)
 """A parameter stays within a factor of 16 of its start."""
 RESTRAINT = 5e-4
 """The cost of moving a parameter by a factor of e, as a share of the score. It keeps idle parameters at home."""
-PENALTY = 0.02
-"""The cost of a trip past a limit is this times ln(1 + 100 * excess), with the excess in seconds at twice the limit."""
 DIGITS = 3
 
 Progress = Callable[[int, int], None]
@@ -36,11 +34,8 @@ Progress = Callable[[int, int], None]
 class Outcome(NamedTuple):
     score: float
     excess: float
+    """The time integral of the share by which limits were passed, in seconds."""
     flagged: bool
-
-    @property
-    def cost(self) -> float:
-        return log(max(self.score, 1e-12)) + PENALTY * log1p(100 * self.excess)
 
 
 @dataclass(frozen=True)
@@ -128,9 +123,12 @@ def run_trip(job: tuple[bytes, dict[str, float]]) -> Outcome:
 
 
 class _Trials:
-    """Runs sets of parameters on every trip, and remembers the best."""
+    """Runs sets of parameters on every trip."""
 
-    def __init__(self, trips: Mapping[str, Scenario], pool: Pool, budget: int, progress: Progress | None) -> None:
+    def __init__(
+        self, trips: Mapping[str, Scenario], penalty: float, pool: Pool, budget: int, progress: Progress | None
+    ) -> None:
+        self.penalty = penalty
         self.trips = {name: pickle.dumps(trip) for name, trip in trips.items()}
         self.pool, self.budget, self.progress, self.count = pool, budget, progress, 0
 
@@ -151,12 +149,12 @@ class _Trials:
         return found
 
     def cost(self, values: dict[str, float], if_failed: float) -> float:
-        found = [each.cost for each in self.run(values) if isinstance(each, Outcome)]
-        return sum(found) / len(found) if len(found) == len(self.trips) else if_failed
+        found = [each for each in self.run(values) if isinstance(each, Outcome)]
+        return self.mean_cost(found) if len(found) == len(self.trips) else if_failed
 
-
-def _mean_cost(outcomes: Sequence[Outcome]) -> float:
-    return sum(each.cost for each in outcomes) / len(outcomes)
+    def mean_cost(self, outcomes: Sequence[Outcome]) -> float:
+        costs = [log(max(each.score, 1e-12)) + self.penalty * log1p(100 * each.excess) for each in outcomes]
+        return sum(costs) / len(costs)
 
 
 def search(
@@ -165,6 +163,7 @@ def search(
     names: Sequence[str] | None,
     *,
     fresh: bool,
+    penalty: float,
     evaluations: int,
     jobs: int | None,
     progress: Progress | None,
@@ -186,9 +185,9 @@ def search(
         return min(max(start[name] * exp(logarithm), own[name].minimum), own[name].maximum)
 
     with Pool(jobs) as pool:
-        trials = _Trials(trips, pool, evaluations, progress)
+        trials = _Trials(trips, penalty, pool, evaluations, progress)
         before = trials.outcomes(start)
-        first = _mean_cost(before)
+        first = trials.mean_cost(before)
         active = [
             name
             for name in start
@@ -214,7 +213,7 @@ def search(
         rounded = {name: float(f"{value:.{DIGITS}g}") for name, value in values_at(found.x).items() if name in active}
         tuned = {**start, **{name: min(max(v, own[name].minimum), own[name].maximum) for name, v in rounded.items()}}
         after = [each for each in trials.run(tuned) if isinstance(each, Outcome)]
-    if len(after) < len(before) or _mean_cost(after) > first:
+    if len(after) < len(before) or trials.mean_cost(after) > first:
         tuned, after = start, before
     if progress:
         progress(evaluations, evaluations)
