@@ -125,3 +125,17 @@ def test_refusals(options, message):
 def test_other_scenarios_can_be_sized(scenario, vary, tmp_path):
     best = hess_fmu.size(scenario, vary=vary, out=tmp_path).front[0]
     assert hess_fmu.run(tmp_path / "designs" / f"{best['name']}.toml").metrics == pytest.approx(best["metrics"])
+
+
+def test_a_store_that_the_scenario_lacks_can_come_from_an_option(tmp_path):
+    text = 'version = 1\ntopology = "battery-only"\ncycle = "us06"\n[slots.battery]\npreset = "sanyo-18650-4s2p"\n'
+    text += (
+        'parameters = { series = 4, parallel = 2 }\n[slots.load]\npreset = "small-car"\nparameters.peak_power = 20.0\n'
+    )
+    (tmp_path / "alone.toml").write_text(text, encoding="utf-8")
+    settings = {"uc.maximum_voltage": 2.5, "uc.parallel": 1, "battery.parallel": 3}
+    rows = hess_fmu.size(tmp_path / "alone.toml", uc="uc-rc", settings=settings, jobs=1).rows
+    assert [(row["topology"], row["uc.series"], row["range_km"]) for row in rows] == [
+        ("battery-only", None, None),
+        ("passive", 7, None),
+    ]

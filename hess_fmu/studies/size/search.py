@@ -95,7 +95,8 @@ def measure(result: Result) -> dict[str, float]:
         usable = uc_energy(plate, plate["uc_maximum_voltage"]) - uc_energy(plate, plate["uc_minimum_voltage"])
     if (drawn := result.audit["from_battery_J"] + result.audit["from_uc_J"]) > 0:
         found["endurance_h"] = usable / drawn * setup.system.steps * setup.system.step
-        if "load.vehicle_speed" in signals and (speed := float(signals["load.vehicle_speed"][1:].mean())) > 0:
+        speed = float(signals["load.vehicle_speed"][1:].mean()) if "load.vehicle_speed" in signals else 0.0
+        if speed > 0 and not setup.system.models["load"].parameters.get("peak_power"):  # A bench goes nowhere.
             found["range_km"] = found["endurance_h"] * 3.6 * speed
     return found
 
@@ -185,10 +186,18 @@ def pareto_front(points: Any) -> Any:
     return front
 
 
+def _without_counts(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The counts that are set belong to the designs. The scenario's mass is that with its own pack."""
+    return {key: value for key, value in settings.items() if key not in COUNTS}
+
+
 def _designs(work: Work, scenario: Scenario, topologies: Sequence[str], axes: Sequence[Axis]) -> Iterator[Design]:
-    candidates = Candidates(scenario, given_counts(axes, work.settings))
     for topology in topologies:
-        known = work.variants[0].known({**work.settings, "scenario.topology": topology})
+        settings = {**_without_counts(work.settings), "scenario.topology": topology}
+        known, slots = work.variants[0].known(settings), work.variants[0].configured(settings).slots
+        # Options for a store that the scenario's own topology lacks take effect only here.
+        described = replace(scenario, slots={**scenario.slots, **{name: slots[name] for name in stores_of(topology)}})
+        candidates = Candidates(described, given_counts(axes, work.settings))
         others = [axis for axis in axes if axis.key not in COUNTS and axis.key in known]
         for counts in candidates.counts(topology):
             sizes = [f"{s}{counts[f'{s}.series']}s{counts[f'{s}.parallel']}p" for s in stores_of(topology)]
@@ -251,9 +260,7 @@ def size_pack(
 ) -> Sizing:
     """``requirements`` are the least and the most that figures and metrics may be."""
     work, bounds, variant = replace(work, measure=measure), _bounds(*requirements), work.variants[0]
-    # The counts that are set belong to the designs. The scenario's mass is that with its own pack.
-    plain = {key: value for key, value in work.settings.items() if key not in COUNTS}
-    scenario = variant.configured(plain)
+    scenario = variant.configured(_without_counts(work.settings))
     designs = list(islice(_designs(work, scenario, topologies, axes), MOST_DESIGNS + 1))
     if len(designs) > MOST_DESIGNS:
         raise InputError(f"That is more than the limit of {MOST_DESIGNS:,} designs. Give --vary fewer values.")

@@ -205,4 +205,7 @@ def _unknown_key(flag: str, key: str, known: set[str]) -> InputError:
         return unknown(f"setting of {slot}", name, names, f"{flag} {key}")
     if dot and slot in FIXED_SLOTS:
         return InputError(f"{flag} {key}: no case has a {slot}. Choose a topology with one, or leave it out.")
-    return unknown("slot", slot, slots, f"{flag} {key}") if dot else unknown("setting", key, known, flag)
+    if dot:
+        return unknown("slot", slot, slots, f"{flag} {key}")
+    example = next((each for each in sorted(known) if each.endswith(f".{key}")), "slot.name")
+    return InputError(f"{flag} {key}: name a slot's parameter, as {example}. Slots: {', '.join(sorted(slots))}.")
