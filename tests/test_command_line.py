@@ -89,6 +89,10 @@ def test_the_summary_shows_the_audit_and_broken_limits():
         ("build ers", "Did you mean 'esr'"),
         ("build esr --set windo=3", "Did you mean 'window'"),
         ("build", "--all"),
+        ("build --all --set series=3", "on its defaults"),
+        ("build esr --cycle nycc", "carries no cycle"),
+        ("build city-car --scenario truck", "none is named"),
+        ("build uc-rc --scenario bench-battery-only", "no slot for uc-rc"),
     ],
 )
 def test_bad_input_exits_with_2_and_leaves_results_alone(tmp_path, monkeypatch, capsys, arguments, message):

@@ -50,6 +50,15 @@ def test_values_baked_into_an_fmu_are_kept(tmp_path):
     expected = hess_fmu.run("bench-battery-semiactive", settings={**SHORT, "controller.uc_resistance": 0.1})
     result = hess_fmu.run("bench-battery-semiactive", controller=path, settings=SHORT)
     assert result.metrics == pytest.approx(expected.metrics, abs=1e-7)
+    assert "keeps its own uc_resistance" in result.to_json()["notes"][0]
+
+
+def test_a_built_controller_takes_the_scenarios_table_and_only_its_own_slot(tmp_path):
+    path, bench = build("hysteresis", tmp_path), "bench-capacitor-semiactive"
+    expected = hess_fmu.run(bench, controller="hysteresis", settings=SHORT)
+    assert hess_fmu.run(bench, controller=path, settings=SHORT).metrics == pytest.approx(expected.metrics, abs=1e-7)
+    with pytest.raises(hess_fmu.InputError, match="this slot needs a 'battery'"):
+        hess_fmu.run(bench, battery=path)
 
 
 @pytest.mark.parametrize(("kind", "name"), [("battery", "battery-pngv"), ("uc", "uc-nonlinear")])
@@ -85,6 +94,7 @@ def test_names_units_and_signs_are_mapped(mapped):
         ("share = 0.9", "share = 2.0", "share must be from 0 to 1"),
         ("share = 0.9", "shar = 0.9", "Did you mean 'share'"),
         (' battery_power = "Pbat",', "", "lacks the output battery_power"),
+        ('load_power = "Pdem", ', "", "lacks the input load_power"),
         ("theirs.fmu", "absent.fmu", "no such file"),
     ],
 )

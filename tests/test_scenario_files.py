@@ -3,6 +3,7 @@
 import random
 import re
 import tomllib
+from dataclasses import replace
 
 import pytest
 import tomli_w
@@ -92,6 +93,7 @@ def test_faults_in_a_file_are_named(tmp_path, text, message):
         ('version = 1\nformat = "hess-parameters"', "'hess-scenario' file is needed"),
         ('version = 1\nextends = "bad.toml"', "leads back"),
         ("version = 1\nduration = 5.0", r"needs a load. Add \[slots.load\]"),
+        (BASE + '[slots.batery]\npreset = "panasonic-ncr18650b"', "Did you mean 'battery'"),
         (BASE + "duration = 1e11", "the limit is 10,000,000"),
         (BASE + "[slots.uc.parameters]\nminimum_voltage = 3.0", "uc: minimum_voltage must be below"),
         (BASE + '[wiring]\ncontroller.uc_voltage = "uc.volts"', "Did you mean 'uc.voltage'"),
@@ -103,9 +105,10 @@ def test_faults_of_the_whole_are_named(tmp_path, text, message):
         hess_fmu.run(tmp_path / "bad.toml")
 
 
-ODD = [0, -1, 0.0, 1e308, -1e308, 1e-320, 10**30, float("nan"), float("inf"), True, "", "x", "\x00", "a.py", "a.fmu", "a.toml",
-       "/", "~nobody/a.toml", "x" * 5000, [], [1], [[1, 2]], {}, {"a": 1}, {"polynomial": []}, {"polynomial": [1e308] * 3},
-       {"points": [0, 1], "values": [1]}, {"points": [0, 1], "temperatures": [1, 2], "values": [1, 2]}, "esr", "bus"]  # fmt: skip
+ODD = [0, -1, 0.0, 1e308, -1e308, 1e-320, 10**30, float("nan"), float("inf"), True, "", "x", "\x00", "a.py", "a.fmu"]
+ODD += ["a.toml", "/", "~nobody/a.toml", "x" * 5000, "esr", "bus", [], [1], [[1, 2]], {}, {"a": 1}, {"polynomial": []}]
+ODD += [{"polynomial": [1e308] * 3}, {"points": [0, 1], "values": [1]}]
+ODD += [{"points": [0, 1], "temperatures": [1, 2], "values": [1, 2]}]
 
 
 def damaged(text, chance):
@@ -164,3 +167,52 @@ def test_files_of_format_version_1_still_open():
         again = hess_fmu.run(STORED / scenario)
         assert {name: again.metrics[name] for name in stored.metrics} == pytest.approx(stored.metrics, abs=1e-7)
         assert again.signals.keys() >= stored.signals.keys()
+
+
+def test_a_conversion_follows_the_state_however_it_is_set(tmp_path):
+    cold = f"version = 1\nextends = \"bench-battery-only\"\nduration = 99.0\nslots.battery.preset = '{STORED / 'cell.toml'}'\n"
+    (tmp_path / "cell.toml").write_text(cold)
+    (tmp_path / "pngv.toml").write_text(cold + 'slots.battery.component = "battery-pngv"')
+    settings = {"ambient.temperature": 273.15, "battery.initial_soc": 0.3}
+    own = hess_fmu.run(tmp_path / "cell.toml", settings=settings).metrics["loss_J"]
+    by_flag = hess_fmu.run(tmp_path / "cell.toml", battery="battery-pngv", settings=settings).metrics["loss_J"]
+    assert by_flag == pytest.approx(own, rel=0.03)  # The table's resistance falls as the cell warms.
+    assert hess_fmu.run(tmp_path / "pngv.toml", settings=settings).metrics["loss_J"] == by_flag
+
+
+def test_a_written_scenario_keeps_what_was_derived_open_and_its_cycle_beside_it(tmp_path):
+    cycle = hess_fmu.cycle("nycc")
+    first = hess_fmu.run("bench-passive", cycle=replace(cycle, speed=0.5 * cycle.speed), out=tmp_path)
+    assert hess_fmu.run(tmp_path / "scenario.toml").metrics == first.metrics
+    lower = hess_fmu.run(tmp_path / "scenario.toml", settings={"battery.initial_soc": 0.4})
+    assert lower["uc.voltage"][0] == pytest.approx(lower["battery.voltage"][0])
+
+
+def test_naming_what_is_already_there_changes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = "from hess_fmu.kit import *\nclass Mine(Controller):\n"
+    source += "    battery_capacity = Parameter(5.0, 'W', 'Not the nameplate')\n"
+    source += "    gain = Parameter(1.0, '1', 'Gain')\n    battery_temprature = Input(0.0, 'K', 'Misspelt')\n"
+    (tmp_path / "hysteresis.py").write_text(
+        source + "    def sample(self): return self.split(self.gain * self.battery_capacity)"
+    )
+    text = 'version = 1\nextends = "bench-capacitor-semiactive"\nduration = 9.0\n[slots.controller]\n'
+    (tmp_path / "a.toml").write_text(text + 'component = "hysteresis.py"\nparameters = { gain = 2.0 }')
+    result = hess_fmu.run("a.toml", controller="hysteresis.py", cycle="udds")
+    assert (result.steps, result["controller.battery_power"][-1]) == (9, 10.0)
+    assert "nothing feeds battery_temprature" in result.to_json()["notes"][0]
+
+
+def test_settings_reach_the_measured_load_that_replaces_the_vehicle(tmp_path):
+    (tmp_path / "p.csv").write_text("time_s,power_W\n0,100\n10,100\n")
+    assert hess_fmu.run("city-car", cycle=tmp_path / "p.csv", settings={"load.scale": 3}).metrics[
+        "load_J"
+    ] == pytest.approx(3000)
+    with pytest.raises(hess_fmu.InputError, match="parameter of power-trace 'mass'"):
+        hess_fmu.run("city-car", cycle=tmp_path / "p.csv", settings={"load.mass": 3000})
+
+
+def test_a_step_that_does_not_divide_the_sample_time_gets_a_note():
+    notes = [hess_fmu.run("city-car", cycle="nycc", step=step).to_json()["notes"] for step in (0.05, 0.03)]
+    assert notes[0] == []
+    assert "does not divide" in notes[1][0]

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..cosim.catalog import absolute, component_files, find_component, has_suffix, preset_files, scenario_files
+from ..cosim.catalog import absolute, component_files, has_suffix, preset_files, scenario_files
 from ..cosim.documents import read_toml
 from ..cosim.scenario import cycle_source
 from ..cosim.standalone import standalone_model
@@ -63,22 +63,22 @@ def _component(
         prefixes = (f"{model.component.kind}.", f"{model.name}.")
         own = {key.partition(".")[2] if key.startswith(prefixes) else key: value for key, value in settings.items()}
         return standalone_model(target, own, source) if own else model
-    kind = standalone_model(target).component.kind
-    loaded = (
-        prepare(chosen_scenario(scenario, options["cycle"], {}))
-        if kind not in ("controller", "battery", "uc")
-        else None
-    )
-    slot = kind
-    if loaded is not None:
-        slot = next(
-            (name for name, model in loaded.system.models.items() if model.name == find_component(target).name), ""
-        )
-        if not slot:
-            raise InputError(f"--scenario: {scenario} has no slot that holds {target}. Build it without --scenario.")
-    own = {key if "." in key else f"{slot}.{key}": value for key, value in settings.items()}
-    swap = {} if loaded else {kind: target}
-    return prepare(chosen_scenario(scenario, reading={}, settings=own, **{**options, **swap})).system.models[slot]
+    alone = standalone_model(target)
+    slot, swap = alone.component.kind, {}
+    if slot in ("controller", "battery", "uc"):
+        if options[slot] is not None:
+            raise InputError(f"--{slot} and {target} both choose the {slot}. Leave the option out.")
+        swap = {slot: target}
+    else:
+        slots = chosen_scenario(scenario, reading={}, **options).slots
+        slot = next((name for name, each in slots.items() if each.component == str(target)), "")
+    own = {key if "." in key else f"{slot}.{key}": value for key, value in settings.items() if slot}
+    period = own.get(f"{slot}.sample_time")
+    step = {"step": period} if isinstance(period, float) and options["step"] is None else {}  # Only this one is built.
+    models = prepare(chosen_scenario(scenario, reading={}, settings=own, **{**options, **swap, **step})).system.models
+    if slot not in models:
+        raise InputError(f"--scenario: {scenario} has no slot for {target}. Build it without --scenario.")
+    return models[slot]
 
 
 def build(
@@ -109,18 +109,24 @@ def build(
     from ..export.native_fmu import build_native_fmu
     from ..export.python_fmu import build_python_fmu
 
+    if any(not isinstance(target, str | Path) for target in targets):
+        raise InputError('Give each target as an argument of its own, as in build("esr", "ecms", out="fmus").')
     scenarios = [target for target in targets if _is_scenario(target)]
     options: dict[str, Any] = {"cycle": cycle, "controller": controller, "battery": battery, "uc": uc, "step": step}
     _check_flags(bool(targets) or all, bool(scenarios), native, fmi, plant_only, ssp, platforms)
     if not scenarios and scenario is None and (given := [key for key in list(options)[1:] if options[key] is not None]):
         raise InputError(f"--{given[0]} changes a scenario, and none is named. Name one, or leave it out.")
+    if all and (settings or scenario):
+        raise InputError("--all builds each component on its defaults. Name the ones that --set or --scenario is for.")
+    if scenario is not None and len(scenarios) == len(targets):
+        raise InputError("--scenario fills the parameters of a component, and none is named. Leave it out.")
 
     def writer(model: Model) -> Callable[[Path], None]:
         native_writer = partial(build_native_fmu, model, fmi=fmi, platforms=platforms)
         return native_writer if native else partial(build_python_fmu, model)
 
     jobs: dict[str, Callable[[Path], None]] = {}
-    notes = []
+    notes: list[str] = []
 
     def add(name: str, suffix: str, job: Callable[[Path], None]) -> None:
         if jobs.setdefault(file := identifier_of(name) + suffix, job) is not job:
@@ -129,6 +135,10 @@ def build(
     for target in dict.fromkeys(targets):
         if target not in scenarios:
             model = _component(target, scenario, settings or {}, options)
+            if cycle is not None and scenario is None and not all and not scenarios and not model.data:
+                raise InputError(f"--cycle: {model.name} carries no cycle. Leave it out, or give --scenario too.")
+            if model.name == "optimum" and scenario is None:
+                notes.append("This optimum has no plan. For one, build it with --scenario and --cycle.")
             stem = Path(target).stem if has_suffix(target, ".toml") or target in preset_files() else model.name
             add(stem, ".fmu", writer(model))
             continue

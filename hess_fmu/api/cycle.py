@@ -32,14 +32,5 @@ def cycle(
     if out is not None:
         if Path(out).resolve() == Path(name_or_path).resolve():
             raise InputError(f"{out} is the file being read. Choose another path for --out.")
-        write_file(Path(out), _as_csv(found))
+        write_file(Path(out), found.to_csv())
     return found
-
-
-def _as_csv(found: Cycle) -> str:
-    columns = {"time_s": found.time, "speed_mps": found.speed, "grade_fraction": found.grade}
-    for name, load in (("load_power_W", found.power), ("load_current_A", found.current)):
-        if load is not None:
-            columns = {"time_s": found.time, name: load, **({"speed_mps": found.speed} if found.speed.any() else {})}
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return "\n".join((",".join(columns), *(",".join(map(repr, row)) for row in rows), ""))

@@ -1,6 +1,5 @@
 """``hess_fmu.plant``: step a scenario's plant from a loop of your own."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +11,12 @@ import numpy as np
 from ..cosim.engines import allowed_engines, make_master
 from ..cosim.result import score
 from ..cosim.setup import Setup, resolve
+from ..cosim.slot import Slot
 from ..cosim.wiring import inputs_of
 from ..errors import InputError
 from ..files.cycle import Cycle
 from ..kit.bases.controller import Controller
+from ..kit.curves import number
 from ..kit.errors import NotTraceableError
 from ..kit.model import Model
 from .run import Run, chosen_scenario
@@ -83,8 +84,10 @@ class SteppedPlant:
         """Take one step with this power from the battery's side, and the rest of the load from the ultracapacitor's."""
         if self.done or not self._running:
             raise InputError("The run is over. Call reset() to start another.")
-        if not math.isfinite(battery_power):
-            raise InputError(f"At t = {self.time:g} s: battery_power must be a finite number, not {battery_power}.")
+        try:
+            battery_power = number(np.squeeze(battery_power)[()])  # An agent's action is often an array of one.
+        except InputError as error:
+            raise InputError(f"At t = {self.time:g} s: battery_power {error}.") from None
         start, master = perf_counter(), self._master
         master.signals[self._commands] = battery_power, self.observation.get("load_power", 0.0) - battery_power
         master.step(self._after, self._taken)
@@ -100,6 +103,8 @@ class SteppedPlant:
         if not self._taken:
             raise InputError("There is no result before the first step.")
         setup = replace(self._setup, system=replace(self._setup.system, steps=self._taken))
+        slots = {name: slot for name, slot in setup.scenario.slots.items() if name != "controller"}
+        setup = replace(setup, scenario=replace(setup.scenario, slots=slots))
         table = self._table[:, : self._taken + 1].copy()
         result = score(setup, self._engine, self._seconds, setup.system.outputs(), table)
         result.notes.append("The controller was a loop outside the simulation, which the scenario does not describe.")
@@ -128,4 +133,6 @@ def plant(
 ) -> SteppedPlant:
     """A scenario's plant, with you as its controller. The options are those of :func:`run`."""
     chosen = chosen_scenario(scenario, cycle, {}, battery=battery, uc=uc, settings=settings, step=step)
-    return SteppedPlant(resolve(replace(chosen, sample_time=chosen.step)), engine)
+    if "controller" in chosen.slots:  # Any will do for the wiring; this one has no demands of its own.
+        chosen = chosen.with_slot("controller", Slot("fixed-share", {"sample_time": chosen.step}))
+    return SteppedPlant(resolve(chosen), engine)

@@ -9,7 +9,7 @@ import tomli_w
 from ..cosim.result import Result
 from ..cosim.result_files import summarize, write_result
 from ..cosim.scenario import Scenario, configure, cycle_source
-from ..cosim.scenario_file import load_scenario
+from ..cosim.scenario_file import CYCLE_FILE, load_scenario
 from ..errors import InputError, unknown
 from ..files.cycle import Column, Cycle
 from ..storage import require_folder, staged
@@ -26,6 +26,7 @@ class Run:
 
     def __init__(self, summary: dict[str, Any], time: Column, signals: dict[str, Column]) -> None:
         self._summary = summary
+        self._cycle: object = None
         self.engine: str = summary["engine"]
         self.steps: int = summary["steps"]
         self.simulation_s: float = summary["simulation_s"]
@@ -38,7 +39,9 @@ class Run:
 
     @classmethod
     def _of(cls, result: Result) -> "Run":
-        return cls(summarize(result), result.time, result.signals)
+        run = cls(summarize(result), result.time, result.signals)
+        run._cycle = result.setup.scenario.cycle
+        return run
 
     def __getitem__(self, name: str) -> Column:
         if name not in self.signals:
@@ -60,6 +63,8 @@ class Run:
         with staged(Path(folder)) as scratch:
             write_result(scratch, self._summary, self.time, self.signals)
             (scratch / "report.html").write_bytes(self._page().html().encode(errors="replace"))
+            if isinstance(self._cycle, Cycle):
+                (scratch / CYCLE_FILE).write_bytes(self._cycle.to_csv().encode())
             if not _is_foreign(Path(folder) / "scenario.toml"):
                 text = _WRITTEN + tomli_w.dumps(self._summary["scenario"])
                 (scratch / "scenario.toml").write_bytes(text.encode(errors="replace"))
@@ -119,7 +124,8 @@ def run(
     or ``"fused"``; by default, the fastest that the components allow. ``forward`` puts a driver in the loop.
     ``speed_unit``, ``column`` and ``sheet`` settle what a cycle's file leaves open.
     """
-    settings = {**(settings or {}), **({"scenario.driving": "forward"} if forward else {})}
+    if forward:
+        settings = {**(settings or {}), "scenario.driving": "forward"}
     reading = {"speed_unit": speed_unit, "column": column, "sheet": sheet}
     options = {"controller": controller, "battery": battery, "uc": uc, "settings": settings, "step": step}
     chosen = chosen_scenario(scenario, cycle, reading, **options)

@@ -27,7 +27,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         raise InputError(
-            f"{path}: this is not valid TOML: {cause}. Texts need straight quotes, and numbers a decimal point."
+            f"{path}: this is not valid TOML: {cause}. "
+            "Look for curly quotes, a decimal comma or a no-break space; save it as UTF-8."
         ) from None
 
 

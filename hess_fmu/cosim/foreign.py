@@ -1,5 +1,6 @@
 """A ready-made FMU in a slot: its ports under our names and units, and its parameters."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,10 +21,11 @@ from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.bases.ultracapacitor import Ultracapacitor
 from ..kit.component import Component, Plant, Sampled
 from ..kit.curves import Polynomial, number
-from ..kit.declarations import Input, Output
+from ..kit.declarations import Input, Option, Output, Parameter
 from ..kit.model import Model
-from .catalog import built_in
-from .slot import ForeignFmu, Slot
+from .catalog import built_in, component_files
+from .filling import filled_names
+from .slot import FIXED_SLOTS, ForeignFmu, Slot
 
 _REAL = ("Real", "Float64")
 _FILLED = ("series", "parallel", "initial_soc", "initial_voltage", "first_step", "initial_temperature")
@@ -46,6 +48,8 @@ class ForeignModel(Model):
     links: dict[str, Link]
     settings: list[tuple[Any, Any]]
     """Its variables to set before it starts, each with its value."""
+    notes: list[str]
+    """How it differs from what the scenario would have given it."""
 
 
 @lru_cache(maxsize=64)
@@ -154,22 +158,62 @@ def _curve_entries(name: str, curve: Any, starts: Mapping[str, float], soc: floa
     return {f"{name}_y{key.rpartition('x')[2]}": curve(starts[key]) for key in points}
 
 
-def _filled(name: str, slot: Slot, starts: Mapping[str, float], fills: Mapping[str, Any]) -> dict[str, float]:
-    """Values from the scenario for parameters that still have the kit's default. Those baked in are kept."""
+def _built_from(description: Any) -> type[Component] | None:
+    """The built-in component of which this FMU is a build, if it is one."""
+    ours = str(description.generationTool).startswith("hess-fmu ") and description.modelName in component_files()
+    return built_in(description.modelName) if ours else None
+
+
+def _filled(
+    known: Mapping[str, Any], offered: Mapping[str, Any], starts: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Offered values for the parameters that still have their default, and the names of those that were baked in as
+    something else. These are kept."""
+    filled: dict[str, float] = {}
+    baked = []
+    for key in sorted(known.keys() & offered.keys()):
+        if isinstance(parameter := known[key], Parameter):
+            default = _curve_entries(key, parameter.parse(parameter.default), starts, 0.8)
+            wanted = _curve_entries(key, offered[key], starts, offered.get("battery_initial_soc", 0.5))
+            if all(starts.get(entry) == value for entry, value in default.items()):
+                filled |= wanted
+            elif any(not math.isclose(starts.get(entry, value), value) for entry, value in wanted.items()):
+                baked.append(key)
+    return filled, baked
+
+
+def _from_scenario(
+    name: str,
+    slot: Slot,
+    description: Any,
+    fills: Mapping[str, Any],
+    tables: Mapping[str, Mapping[str, Any]],
+    place: str,
+) -> tuple[dict[str, float], list[str]]:
+    """What the scenario sets in the FMU, and notes on what it cannot."""
+    origin = _built_from(description)
+    if origin and name in FIXED_SLOTS and origin.kind != name:
+        raise InputError(
+            f"{place}: this FMU is {origin.name}, of kind {origin.kind!r}, and this slot needs a {name!r}."
+        )
     known = {**Sampled.declarations, **NAMEPLATE}
     if name in ("battery", "uc"):
         store = (Battery if name == "battery" else Ultracapacitor).declarations
-        known = {key: store[key] for key in _FILLED if key in store}
-        fills = {**fills, **slot.parameters}
-    elif name == "bus":
-        known = built_in("bus").declarations
-    filled: dict[str, float] = {}
-    for key in known.keys() & fills.keys():
-        parameter: Any = known[key]
-        default = _curve_entries(key, parameter.parse(parameter.default), starts, 0.8)
-        if all(starts.get(entry) == value for entry, value in default.items()):
-            filled |= _curve_entries(key, fills[key], starts, fills.get("battery_initial_soc", 0.5))
-    return filled
+        known, fills = {key: store[key] for key in _FILLED if key in store}, {**fills, **slot.parameters}
+    elif origin:
+        fills = {**{key: fills[key] for key in filled_names(origin) if key in fills}, **tables.get(origin.name, {})}
+        known = origin.declarations
+    filled, baked = _filled(known, fills, _starts(description))
+    baked = [key for key in baked if slot.fmu and key not in slot.fmu.parameters]
+    notes = [f"{name}: the FMU keeps its own {', '.join(baked)}, which the scenario would set otherwise."] * bool(baked)
+    if fixed := [key for key in fills if isinstance(known.get(key), Option)]:
+        notes.append(f"{name}: the FMU's {', '.join(fixed)} is as it was built. 'hess build --scenario' sets it.")
+    return filled, notes
+
+
+def _starts(description: Any) -> dict[str, float]:
+    real = (each for each in description.modelVariables if each.type in _REAL and not each.dimensions)
+    return {each.name: float(each.start or 0.0) for each in real if each.causality == "parameter"}
 
 
 def _checked(variable: Any, value: Any, place: str) -> Any:
@@ -189,19 +233,21 @@ def _checked(variable: Any, value: Any, place: str) -> Any:
     return value if variable.type in (*_REAL, "Float32") else int(value)
 
 
-def foreign_model(name: str, slot: Slot, fills: Mapping[str, Any], place: str) -> ForeignModel:
+def foreign_model(
+    name: str, slot: Slot, fills: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any]], place: str
+) -> ForeignModel:
     assert slot.fmu is not None
     folder, description = open_fmu(slot.fmu)
     parameters = parameter_names(slot.fmu)
     for key in slot.fmu.parameters.keys() - parameters.keys():
         raise unknown(f"parameter of {Path(slot.fmu.path).name}", key, parameters, place)
-    starts = {key: float(each.start or 0.0) for key, each in parameters.items() if each.type in _REAL}
-    values = {**_filled(name, slot, starts, fills), **slot.fmu.parameters}
+    starts, (filled, notes) = _starts(description), _from_scenario(name, slot, description, fills, tables, place)
+    values = {**filled, **slot.fmu.parameters}
 
     declarations, links = _ports(name, slot.fmu, description, place)
     members = {"name": slot.label, "kind": name, "__doc__": description.description, **declarations}
     model = ForeignModel(type("Foreign", (Plant,), members))
-    model.folder, model.model_description, model.links = folder, description, links
+    model.folder, model.model_description, model.links, model.notes = folder, description, links, notes
     model.settings = [(parameters[key], _checked(parameters[key], value, place)) for key, value in values.items()]
     if "sample_time" in starts:
         model.parameters["sample_time"] = float(values.get("sample_time", starts["sample_time"]))

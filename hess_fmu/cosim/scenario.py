@@ -6,6 +6,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..errors import InputError, unknown
 from ..files.cycle import Cycle
 from .catalog import has_suffix, preset_files
@@ -74,6 +76,7 @@ class Scenario:
     def changed(self, place: str, **changes: Any) -> "Scenario":
         """With other settings. On becoming passive, the ultracapacitor forgets its initial voltage: it starts at the
         battery's unless it is given another."""
+        changes = {key: value.item() if isinstance(value, np.generic) else value for key, value in changes.items()}
         scenario = replace(self, **changes)._checked(place)
         if scenario.driving == "backward" != self.driving:
             from .forward import without_driver
@@ -98,7 +101,7 @@ class Scenario:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and abs(value) < 1e300 and isfinite(value)
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300 and isfinite(value)
 
 
 def cycle_source(reference: str | Path, options: Mapping[str, str | None], folder: Path | None = None) -> CycleSource:
@@ -134,8 +137,10 @@ def configure(
     the controller's sample time as it is.
     """
     by_slot: dict[str, dict[str, Any]] = {}
+    if not isinstance(settings or {}, Mapping):
+        raise InputError('settings must be a dict, such as {"battery.series": 96}.')
     for key, value in (settings or {}).items():
-        slot, dot, name = key.partition(".")
+        slot, dot, name = str(key).partition(".")
         if not dot:
             raise InputError(f"--set {key}: name the slot too, as slot.{key}. Slots: {', '.join(scenario.slots)}.")
         by_slot.setdefault(slot, {})[name] = value
@@ -148,7 +153,9 @@ def configure(
         scenario = scenario.changed(scenario.name, **changes)
     if cycle is not None:
         given = cycle if isinstance(cycle, Cycle | CycleSource) else cycle_source(cycle, {})
-        scenario = replace(scenario, cycle=given, duration=changes.get("duration"))
+        scenario = replace(
+            scenario, cycle=given, duration=scenario.duration if scenario.cycle else changes.get("duration")
+        )
 
     used = TOPOLOGIES[scenario.topology].slots
     for name, reference in (("controller", controller), ("battery", battery), ("uc", uc)):
@@ -165,7 +172,13 @@ def configure(
         from .forward import with_driver
 
         scenario = with_driver(scenario)
+    if "load" in by_slot:  # The cycle may choose another load, to which the settings then belong.
+        from .scenario_cycle import scenario_cycle, with_load_for
+
+        scenario = with_load_for(scenario, scenario_cycle(replace(scenario, repeats=1)))
     for name, values in by_slot.items():
+        if name not in scenario.slots:  # A component's name stands for its slot.
+            name = next((slot for slot, each in scenario.slots.items() if each.label == name), name)
         if name in FIXED_SLOTS and name not in used:
             raise InputError(f"--set {name}: {scenario.name} is {scenario.topology}, so it has no {name}.")
         if name in ("ambient", "bus") and name not in scenario.slots:
@@ -182,9 +195,10 @@ def _swapped(scenario: Scenario, name: str, reference: str | Path, given: Mappin
     slot, place = scenario.slots.get(name, Slot()), f"--{name}"
     if has_suffix(reference, ".toml") or reference in preset_files():
         slot = slot.with_preset(name, read_parameters(reference), place)
-    elif not (name == "controller" and reference == slot.component and not slot.fmu):
+    else:
         place = f"{place} or --set {name}" if given else place
         slot = slot.with_component(name, reference, {} if name == "controller" else given, place)
-        if name == "controller" and not slot.fmu:
-            slot = slot.with_parameters(scenario.controllers.get(slot.label, {}), f"controllers.{slot.label}")
+        if name == "controller":
+            stored = {**scenario.controllers.get(slot.component, {}), **slot.parameters}
+            slot = slot.with_parameters(stored, f"controllers.{slot.label}")
     return scenario.with_slot(name, slot.with_parameters(given, f"--set {name}"))

@@ -23,11 +23,14 @@ from .catalog import (
 from .documents import Table, check_version, plain, read_toml, validate
 from .parameter_file import read_parameters
 from .scenario import SCENARIO_SETTINGS, Scenario, cycle_source
+from .scenario_cycle import read_cycle
 from .slot import Slot
 
 FORMAT = "hess-scenario"
 VERSION = 1
 MOST_SLOTS = 50
+CYCLE_FILE = "scenario-cycle.csv"
+"""Where a written scenario finds a cycle that was given as an object."""
 
 
 class _Fmu(Table):
@@ -71,11 +74,17 @@ class _Document(Table):
     wiring: dict[str, Any] = Field(default_factory=dict)
 
 
+def forget_files() -> None:
+    """Read users' components and cycles afresh from here on. Within one command, each is read once."""
+    users_component.cache_clear()
+    read_cycle.cache_clear()
+
+
 def load_scenario(reference: str | Path | Scenario, _within: tuple[Path, ...] = ()) -> Scenario:
     """A built-in scenario by name, or a ``.toml`` file."""
     if isinstance(reference, Scenario):
         return reference
-    users_component.cache_clear()
+    forget_files()
     if has_suffix(reference, ".toml"):
         path = absolute(reference, _within[-1].parent if _within else None)
     elif reference in scenario_files():
@@ -96,7 +105,7 @@ def load_scenario(reference: str | Path | Scenario, _within: tuple[Path, ...] = 
     )
     if document.cycle is not None:
         source = cycle_source(document.cycle, dict(document.cycle_options or ()), path.parent)
-        scenario = replace(scenario, cycle=source, duration=document.duration)
+        scenario = replace(scenario, cycle=source, duration=scenario.duration if base.cycle else document.duration)
     elif document.cycle_options:
         raise InputError(f"{path}: cycle_options needs a cycle. Name its file too.")
     scenario = replace(
@@ -108,8 +117,8 @@ def load_scenario(reference: str | Path | Scenario, _within: tuple[Path, ...] = 
         scenario = scenario.with_slot(name, _slot(name, scenario, table, path))
     if (slot := scenario.slots.get("controller")) and not slot.fmu:
         own = document.slots.get("controller", _Slot()).parameters
-        inherited = {} if "controller" not in document.slots else scenario.controllers.get(slot.label, {})
-        values = {**inherited, **slot.parameters, **document.controllers.get(slot.label, {}), **own}
+        inherited = {} if "controller" not in document.slots else scenario.controllers.get(slot.component, {})
+        values = {**inherited, **slot.parameters, **document.controllers.get(slot.component, {}), **own}
         scenario = scenario.with_slot("controller", slot.with_parameters(values, f"{path}, controllers.{slot.label}"))
     return scenario
 
@@ -143,17 +152,18 @@ def _slot(name: str, scenario: Scenario, table: _Slot, path: Path) -> Slot:
     slot = scenario.slots.get(name, Slot())
     if table.preset is not None:
         slot = slot.with_preset(name, read_parameters(table.preset, path.parent, place), place)
-    if table.component is not None and table.component != slot.component:
+    file = table.fmu.file if table.fmu else None
+    if file is not None and not has_suffix(file, ".fmu"):
+        raise InputError(f"{place}.fmu: file must end in .fmu.")
+    if file is not None and table.component is None:
+        slot = slot.with_component(name, file, table.parameters, place, path.parent)
+    elif table.component is not None and (table.component != slot.component or (slot.fmu and not file)):
         slot = slot.with_component(name, table.component, table.parameters, place, path.parent)
     elif slot.component or slot.fmu:
         slot = slot.with_parameters(table.parameters, f"{place}.parameters")
     if table.fmu is not None:
-        if table.fmu.file is not None:
-            if not has_suffix(table.fmu.file, ".fmu"):
-                raise InputError(f"{place}.fmu: file must end in .fmu.")
-            slot = slot.with_component(
-                name, table.fmu.file, {} if slot.component else table.parameters, place, path.parent
-            )
+        if file is not None:
+            slot = slot.with_component(name, file, {}, place, path.parent)
         if slot.fmu is None:
             raise InputError(f'{place}.fmu: say which FMU, as file = "model.fmu".')
         maps = table.fmu.model_dump(exclude={"file"})
@@ -170,7 +180,7 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
     document |= {key: getattr(scenario, key) for key in SCENARIO_SETTINGS if getattr(scenario, key) is not None}
     document["repeats"] = int(scenario.repeats)
     if isinstance(scenario.cycle, Cycle):
-        document["cycle"] = scenario.cycle.name
+        document["cycle"] = CYCLE_FILE
     elif scenario.cycle is not None:
         document["cycle"] = scenario.cycle.reference
         if scenario.cycle.options:
@@ -183,7 +193,9 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
         if slot.fmu:
             maps = asdict(slot.fmu)
             slots[name]["fmu"] = {"file": maps.pop("path"), **{key: each for key, each in maps.items() if each}}
-    tables = {"slots": slots, "controllers": plain(dict(scenario.controllers)), "wiring": dict(scenario.wiring)}
+    active = scenario.slots.get("controller", Slot()).component  # Its values stand in its slot.
+    others = {name: values for name, values in scenario.controllers.items() if name != active}
+    tables = {"slots": slots, "controllers": plain(others), "wiring": dict(scenario.wiring)}
     return document | {key: table for key, table in tables.items() if table}
 
 

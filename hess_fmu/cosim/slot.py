@@ -42,6 +42,8 @@ class Slot:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """The values that were given, parsed. The rest are filled from the nameplate or keep their defaults."""
     fmu: ForeignFmu | None = None
+    converted: "tuple[Slot, Mapping[str, Any]] | None" = None
+    """What it was converted from, and what that gave: a change of the pack's state converts it again."""
 
     @property
     def definition(self) -> type[Component]:
@@ -65,12 +67,19 @@ class Slot:
             if isinstance(self.definition.declarations.get(name), Input):
                 hint = "Set ambient.temperature." if name == "ambient_temperature" else "Wire it under [wiring]."
                 raise InputError(f"{place}: {name} is an input of {self.label}, not a parameter. {hint}")
-        return replace(self, parameters={**self.parameters, **parse_parameters(self.definition, given, place)})
+        parsed = parse_parameters(self.definition, given, place)
+        if self.converted and (alike := _alike(self.converted[0].definition, self.definition, parsed)):
+            origin, before = self.converted[0].with_parameters(alike, place), self.converted[1]
+            after = convert(origin.definition, origin.parameters, self.definition, place)
+            values = {key: after.get(key, v) if v == before.get(key) else v for key, v in self.parameters.items()}
+            return Slot(self.component, {**values, **parsed}, None, (origin, after))
+        return replace(self, parameters={**self.parameters, **parsed})
 
     def with_preset(self, name: str, preset: ParameterSet, place: str) -> "Slot":
-        """Another cell, or vehicle, in the same pack: the counts and the state of charge stay."""
+        """Another cell, or vehicle, in the same pack: the state stays, and the counts unless the preset has its own."""
         target = _of_kind(name, preset.component, place)
         pack = {key: value for key, value in self.parameters.items() if key in _PACK and key in settable(target)}
+        pack = {key: value for key, value in pack.items() if key == "initial_soc" or key not in preset.parameters}
         if name == "uc" and "initial_voltage" in self.parameters and "initial_voltage" in settable(target):
             before, after = (
                 {**defaults(c), **p} for c, p in ((self.definition, self.parameters), (target, preset.parameters))
@@ -85,18 +94,25 @@ class Slot:
         """Another model of the same thing, and then the ``given`` parameters."""
         if has_suffix(reference, ".fmu"):
             fmu = ForeignFmu(str(absolute(reference, folder)))
+            if self.fmu and self.fmu.path == fmu.path:
+                return self.with_parameters(given, place)
             described = self if self.component else Slot(COMMON_MODELS.get(name, ""))
             kept = described if name in (*COMMON_MODELS, "converter") else Slot()
             return replace(kept, fmu=fmu).with_parameters(given, place)
         reference = str(absolute(reference, folder) if has_suffix(reference, ".py") else reference)
         target = _of_kind(name, reference, place)
+        if reference == self.component and not self.fmu:
+            return self.with_parameters(given, place)
         if not self.component or name == "controller":
             return Slot(reference).with_parameters(given, place)
         # A conversion depends on the pack's state, so the values that both models declare alike are set before it.
-        source = self.definition
-        alike = {key: v for key, v in given.items() if settable(source).get(key, 0) is settable(target).get(key, 1)}
-        values = {**self.parameters, **parse_parameters(source, alike, place)}
-        return Slot(reference, convert(source, values, target, place)).with_parameters(given, place)
+        origin = replace(self, fmu=None).with_parameters(_alike(self.definition, target, given), place)
+        converted = convert(origin.definition, origin.parameters, target, place)
+        return Slot(reference, converted, None, (origin, converted)).with_parameters(given, place)
+
+
+def _alike(source: type[Component], target: type[Component], given: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if settable(source).get(key, 0) is settable(target).get(key, 1)}
 
 
 def _window(cell: Mapping[str, Any]) -> float:

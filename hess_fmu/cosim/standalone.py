@@ -10,7 +10,9 @@ from ..kit.model import Model, declared, parse_parameters
 from .catalog import find_component, has_suffix, preset_files
 from .parameter_file import read_parameters
 from .scenario import CycleSource, Scenario
-from .setup import make_model, scenario_cycle
+from .scenario_cycle import scenario_cycle
+from .scenario_file import forget_files
+from .setup import make_model
 
 DEFAULT_CYCLE = CycleSource("udds")
 
@@ -19,6 +21,7 @@ def standalone_model(
     reference: str | Path, parameters: Mapping[str, Any] | None = None, cycle: Cycle | CycleSource | None = None
 ) -> Model:
     """A model from a built-in name, a ``.py`` file or a parameter file. The default cycle is UDDS."""
+    forget_files()
     stored: Mapping[str, Any] = {}
     if has_suffix(reference, ".toml") or reference in preset_files():
         preset = read_parameters(reference)

@@ -43,6 +43,15 @@ class Cycle:
             "notes": list(self.notes),
         }
 
+    def to_csv(self) -> str:
+        """As a file that every command reads with no options."""
+        columns = {"time_s": self.time, "speed_mps": self.speed, "grade_fraction": self.grade}
+        for name, load in (("load_power_W", self.power), ("load_current_A", self.current)):
+            if load is not None:
+                columns = {"time_s": self.time, name: load, **({"speed_mps": self.speed} if self.speed.any() else {})}
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        return "\n".join((",".join(columns), *(",".join(map(repr, row)) for row in rows), ""))
+
     def then(self, *others: "Cycle") -> "Cycle":
         """This cycle, followed by others of the same sort."""
         cycles, times, kept = (self, *others), [self.time], [slice(None)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..cosim.catalog import built_in
-from ..cosim.setup import NEEDED_OUTPUTS
+from ..cosim.fitness import NEEDED_OUTPUTS
 from ..export.units import base_unit
 
 _EXAMPLES = {

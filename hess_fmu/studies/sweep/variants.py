@@ -11,8 +11,8 @@ from typing import Any
 
 from ...cosim.catalog import absolute, has_suffix, preset_files
 from ...cosim.scenario import SCENARIO_SETTINGS, TOPOLOGIES, CycleSource, Scenario, configure, cycle_source
+from ...cosim.scenario_cycle import scenario_cycle
 from ...cosim.scenario_file import scenario_document
-from ...cosim.setup import scenario_cycle
 from ...cosim.slot import FIXED_SLOTS, Slot
 from ...errors import InputError, unknown
 from ...export.cache import digest
