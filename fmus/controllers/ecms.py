@@ -35,8 +35,8 @@ HARD_BRAKING = 4.0
 """m/s2, for which room is kept."""
 STRAIN = 0.85
 """Share of the battery's limit above which a load counts towards the worst surge."""
-MOST_RESERVE = 0.8
-"""Share of the window."""
+MOST_RESERVE, MOST_ROOM = 0.8, 0.5
+"""Shares of the window: the most that is kept for a surge, and for a hard stop that has not begun."""
 CANDIDATES = tuple(product((0.1, 0.8, 1.5, 2.2, 3.0), (0.2, 0.55, 0.9, 1.25, 1.6)))
 """The factors (a, b) that are tried."""
 
@@ -97,7 +97,6 @@ class Ecms(Controller):
     kinetic_share = Parameter(0.5, "1", "Share of the kinetic energy for which room is left", minimum=0)
     room_time = Parameter(20.0, "s", "Time constant with which that room is made", minimum=1e-3)
     room_road_share = Parameter(0.75, "1", "Share of the road load in the highest price", minimum=0)
-    braking_room = Parameter(0.3, "1", "Most of the window that is kept for hard braking", minimum=0, maximum=1)
     least_reserve = Parameter(0.22, "1", "Loss and rms, on the bus: share of the window always kept", minimum=0)
     surge_share = Parameter(0.65, "1", "Share of the battery's limit above which a load is a surge", minimum=0)
     surge_time = Parameter(2.0, "s", "Reserve over the power of a surge", minimum=0)
@@ -217,8 +216,7 @@ class Ecms(Controller):
         charge = minimum(((1 - MARGIN) * self.window - energy) * flow, limit)
         discharge = minimum((energy - MARGIN * self.window) * flow, limit)
         sag = self.sample_time / (2 * (self.uc_capacitance + self.uc_capacitance_slope * voltage))
-        least, _ = self.power_range(voltage, self.uc_resistance + added, efficiency, charge, discharge)
-        return [least, self.power_range(voltage, self.uc_resistance + added + sag, efficiency, charge, discharge)[1]]
+        return self.power_range(voltage, self.uc_resistance + added + sag, efficiency, charge, discharge)
 
     # The trip
 
@@ -276,7 +274,7 @@ class Ecms(Controller):
             """The energy past the battery's limit in a stop at constant force, where the power falls in a line."""
             return kinetic * maximum(1 + least / maximum(braking, TINY), 0.0) ** 2
 
-        feared = minimum(overflow(mass * speed * HARD_BRAKING), self.braking_room * self.window)
+        feared = minimum(overflow(mass * speed * HARD_BRAKING), MOST_ROOM * self.window)
         ceiling = (1 - MARGIN) * self.window - maximum(feared, overflow(-self.load_power))
         mean = maximum(states["mean_load"], 0.0)
         open_road = maximum(kinetic - mass * TOWN_SPEED**2 / 2, 0.0)
