@@ -170,7 +170,8 @@ def test_files_of_format_version_1_still_open():
 
 
 def test_a_conversion_follows_the_state_however_it_is_set(tmp_path):
-    cold = f"version = 1\nextends = \"bench-battery-only\"\nduration = 99.0\nslots.battery.preset = '{STORED / 'cell.toml'}'\n"
+    cold = f"version = 1\nextends = 'bench-battery-only'\nslots.battery.preset = '{STORED / 'cell.toml'}'\n"
+    cold += "duration = 99.0\n"
     (tmp_path / "cell.toml").write_text(cold)
     (tmp_path / "pngv.toml").write_text(cold + 'slots.battery.component = "battery-pngv"')
     settings = {"ambient.temperature": 273.15, "battery.initial_soc": 0.3}
