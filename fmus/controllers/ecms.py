@@ -75,6 +75,8 @@ class Ecms(Controller):
         throughput:   p = drain_road_share * road + (drain_level * W - E) / drain_time
 
     and held below  room_road_share * road + (W - E - kinetic_share * K) / room_time,  which leaves room for braking.
+    For loss and rms it also rises as the road load nears the battery's limit, and has a floor set by the mean load.
+
     The mass and the road load come from the load and the speed. A grid of pairs (a, b) runs on a model of the pack, and
     the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for loads past
     the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
