@@ -99,8 +99,11 @@ class Operations(Plant):
 OWN = {"tank": TANK, "delay": DELAY, "operations": OPERATIONS}
 
 
+_loaded = cache(load_component)
+
+
 def from_source(source, name, parameters=None, data=None):
-    return Model(load_component(source, f"{name}.py"), parameters, data)
+    return Model(_loaded(source, f"{name}.py"), parameters, data)
 
 
 @cache

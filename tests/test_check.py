@@ -28,7 +28,7 @@ SPLITTER = """
 import os, time
 from hess_fmu.kit import Input, Output, Parameter, Sampled
 
-SHARED = [0.0]
+SHARED = vars(os).setdefault("shared_by_all_instances", [0.0])
 
 class Splitter(Sampled):
     share = Parameter(0.25, "1", "Share")

@@ -13,7 +13,8 @@ from ..cosim.engines import simulate
 from ..cosim.metrics import LIMIT_TOLERANCE, limits
 from ..cosim.result import Result
 from ..cosim.scenario import Scenario, configure
-from ..cosim.setup import Setup, resolve, scenario_cycle
+from ..cosim.scenario_cycle import scenario_cycle
+from ..cosim.setup import Setup, resolve
 from ..errors import InputError, SimulationError, unknown
 from ..files.cycle import Cycle
 from ..kit.bases.nameplate import NAMEPLATE
