@@ -17,8 +17,18 @@ class Thevenin(Battery):
     Hybrid Energy Storage Systems", IEEE, 2019, equations 1 to 3. The defaults are one cell of its 4S2P pack.
     """
 
-    open_circuit_voltage = Curve({"polynomial": [3.095, 7.255, -32.3775, 74.7725, -91.7025, 57.9425, -14.8075]}, "V", "Open-circuit voltage of a cell", minimum=0)
-    ohmic_resistance = Curve({"polynomial": [0.245, -2.36, 14.255, -41.635, 62.81, -47.05, 13.835]}, "Ohm", "Resistance of a cell to a sudden change", minimum=1e-9)
+    open_circuit_voltage = Curve(
+        {"polynomial": [3.095, 7.255, -32.3775, 74.7725, -91.7025, 57.9425, -14.8075]},
+        "V",
+        "Open-circuit voltage of a cell",
+        minimum=0,
+    )
+    ohmic_resistance = Curve(
+        {"polynomial": [0.245, -2.36, 14.255, -41.635, 62.81, -47.05, 13.835]},
+        "Ohm",
+        "Resistance of a cell to a sudden change",
+        minimum=1e-9,
+    )
     resistance_1 = Curve(0.02, "Ohm", "Resistance of a cell's first RC pair", minimum=0)
     time_constant_1 = Curve(16.0, "s", "Time constant of the first RC pair", minimum=1e-6)
     resistance_2 = Curve(0.004, "Ohm", "Resistance of a cell's second RC pair", minimum=0)

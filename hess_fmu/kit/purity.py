@@ -34,7 +34,7 @@ def _fingerprint(value: Any, depth: int = 0) -> Any:
 
 
 def memory(component: Any) -> dict[str, Any]:
-    """A fingerprint of each Python object, besides its declared variables, that a component could remember things in."""
+    """A fingerprint of each Python object, besides the declared variables, in which a component could remember."""
     kind = type(component)
     own = [vars(base) for base in kind.__mro__ if base.__module__ == kind.__module__]
     module = sys.modules.get(kind.__module__) if kind.source else None
