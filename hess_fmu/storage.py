@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -49,7 +50,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def require_folder(folder: Path) -> None:
     """Refuse, before any work is done, a folder that could not be made or written to."""
-    existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    existing = next((place for place in (folder, *folder.absolute().parents) if os.path.lexists(place)), None)
+    if existing is None:
+        raise InputError(f"{folder}: there is no such drive or network share. Choose another output path.")
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, and a folder is needed there. Choose another output path.")
     if not os.access(existing, os.W_OK):
@@ -59,7 +62,8 @@ def require_folder(folder: Path) -> None:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C back until the block is over."""
-    if threading.current_thread() is not threading.main_thread():
+    # The handler is no function if Ctrl-C is ignored, or belongs to a program that embeds Python.
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
         yield
         return
     caught: list[int] = []
@@ -77,7 +81,7 @@ def staged(folder: Path) -> Iterator[Path]:
     """A scratch folder whose files move into ``folder`` together, and only if the block succeeds."""
     require_folder(folder)
     scratch = folder / f".partial-{secrets.token_hex(6)}"
-    was_there = folder.exists()
+    missing = [place for place in (folder, *folder.parents) if not os.path.lexists(place)]
     try:
         scratch.mkdir(parents=True)
         yield scratch
@@ -95,15 +99,17 @@ def staged(folder: Path) -> Iterator[Path]:
         ) from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-        if not was_there:
+        for place in missing:
             with suppress(OSError):
-                folder.rmdir()  # Succeeds only if nothing was put there.
+                place.rmdir()  # Succeeds only if nothing was put there.
 
 
 def _require_replaceable(target: Path) -> None:
     if target.is_dir():
         raise InputError(f"{target} is a folder, and a file is to be written there. Choose another output path.")
-    if os.name == "nt" and target.exists():
+    if sys.platform == "win32" and target.exists():
+        if not os.access(target, os.W_OK):  # Windows renames such a file, but does not replace it.
+            raise InputError(f"{target} is read-only. Clear that, or choose another output path.")
         target.rename(target)  # Fails while a spreadsheet holds the file, before any other file has moved.
 
 

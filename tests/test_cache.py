@@ -1,6 +1,7 @@
 """The cache of built things, and its keys."""
 
 import errno
+import os
 import shutil
 import subprocess
 import sys
@@ -83,6 +84,27 @@ def test_a_damaged_entry_is_rebuilt_in_place(damage):
     damage(folder)
     assert as_a_new_process("key", fill) == folder
     assert (as_a_new_process("key", pytest.fail) / "sub" / "a").read_text() == "whole"
+
+
+def test_a_repair_leaves_whole_files_alone(monkeypatch):
+    folder, replace = cached("key", fill), Path.replace
+    (folder.parent / "digests.json").write_text("[]")
+
+    def as_windows(path, target):  # It does not replace a library that is loaded.
+        if target.name == "a":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", as_windows)
+    assert as_a_new_process("key", fill) == folder
+
+
+def test_what_a_killed_build_left_is_removed_in_time(root):
+    for name in (".partial-old", ".partial-running"):
+        (root / "v1" / name / "files").mkdir(parents=True)
+    os.utime(root / "v1" / ".partial-old", (1e9, 1e9))
+    cached("key", fill)
+    assert sorted(each.name for each in (root / "v1").iterdir()) == [".partial-running", "key"]
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ValueError])

@@ -6,6 +6,7 @@ import pytest
 
 import hess_fmu
 from hess_fmu.export.platforms import host_platform
+from hess_fmu.export.python_host import python_fmus_run_here
 
 SHORT = {"scenario.duration": 300}
 
@@ -39,6 +40,8 @@ def build(name, folder, native=True, **options):
 
 @pytest.mark.parametrize(("native", "fmi"), [(True, 2), (True, 3), (False, 2)])
 def test_our_own_controller_as_a_file_takes_the_scenarios_nameplate(tmp_path, native, fmi):
+    if not (native or python_fmus_run_here()):
+        pytest.skip("PythonFMU has no binary for this platform")
     path = build("esr", tmp_path / "ü 100% dir", native, fmi=fmi)
     result = hess_fmu.run("bench-battery-semiactive", controller=path, settings=SHORT)
     assert result.engine == "native"

@@ -251,7 +251,7 @@ def test_awkward_names_paths_and_texts(tmp_path):
     assert result["level"][-1] == pytest.approx(2 + np.exp(-1 / 8))
     with zipfile.ZipFile(path) as archive:
         assert "<b>" not in archive.read("documentation/index.html").decode()
-        assert b"MIT" in archive.read("documentation/licenses/LICENSE.txt")
+        assert b"MIT" in archive.read("documentation/licenses/license.txt")
 
 
 def test_the_cached_folder_serves_all_parameter_values():

@@ -1,8 +1,12 @@
 import os
 import subprocess
 import sys
+import time
+from tempfile import TemporaryDirectory
 
+import psutil
 import pytest
+from support import needs
 
 from hess_fmu.errors import InputError
 from hess_fmu.studies.parallel import Failure, Pool, run_all
@@ -43,3 +47,33 @@ def test_a_script_needs_no_guard(tmp_path):
 def test_a_bad_count_is_refused():
     with pytest.raises(InputError, match="--jobs"):
         run_all(abs, [1], jobs=0)
+
+
+def compile_or_watch(job):
+    role, folder = job
+    if role == "watch":
+        while not list(folder.glob("*/*.pid")):
+            time.sleep(0.01)
+        return None
+    with TemporaryDirectory(dir=folder) as scratch:
+        script = "import os, time; open(f'{os.getpid()}.pid', 'w').close(); time.sleep(60)"
+        return subprocess.run([sys.executable, "-c", script], cwd=scratch, check=True)
+
+
+def test_an_interrupted_worker_leaves_no_process_and_no_folder(tmp_path):
+    needs(os.name == "posix", "needs SIGTERM")
+    children = []
+
+    def interrupt(done, total):
+        children.append(psutil.Process(int(next(tmp_path.glob("*/*.pid")).stem)))
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_all(compile_or_watch, [("compile", tmp_path), ("watch", tmp_path)], 2, interrupt)
+    assert list(tmp_path.iterdir()) == []
+    assert not children[0].is_running() or children[0].status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_job_may_print_a_letter_that_the_pipe_lacks(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    assert run_all(print, ["\N{OHM SIGN}"], 1) == [None]

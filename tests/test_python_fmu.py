@@ -305,6 +305,6 @@ def test_archive_is_reproducible_and_carries_its_notices(tmp_path):
     assert (tmp_path / "a.fmu").read_bytes() == (tmp_path / "b.fmu").read_bytes()
     with zipfile.ZipFile(tmp_path / "a.fmu") as archive:
         assert b"NTNU" in archive.read("documentation/licenses/LICENSE-PythonFMU.txt")
-        assert b"MIT License" in archive.read("documentation/licenses/LICENSE.txt")
+        assert b"MIT License" in archive.read("documentation/licenses/license.txt")
         assert not any(str(ROOT).encode() in archive.read(name) for name in archive.namelist())
     assert fmpy.simulate_fmu(tmp_path / "a.fmu", output=["series"])["series"][0] == 7

@@ -7,9 +7,22 @@ from types import TracebackType
 import numpy as np
 
 from ..errors import InputError, SimulationError
+from ..export.python_host import python_fmus_run_here
 from ..kit.system import System
 from .foreign import ForeignModel
-from .unit import ForeignUnit, Signals, Unit
+from .unit import DirectUnit, ForeignUnit, Signals, Unit
+
+
+def _refuse_second_instances(system: System) -> None:
+    slots: dict[object, str] = {}
+    for slot, model in system.models.items():
+        if isinstance(model, ForeignModel) and model.model_description.coSimulation.canBeInstantiatedOnlyOncePerProcess:
+            first = slots.setdefault(model.folder, slot)
+            if first != slot:
+                raise InputError(
+                    f"{first} and {slot} hold the same FMU, which can be instantiated only once in a process. "
+                    "Give one of them a copy of the file under another name."
+                )
 
 
 class Master:
@@ -24,11 +37,13 @@ class Master:
         self.signals: Signals = np.zeros(len(self.index))
         self.units: dict[str, Unit] = {}
         self._steppers: dict[str, Callable[[float, float], None]] = {}
+        _refuse_second_instances(system)
+        own = DirectUnit if engine == "python" and not python_fmus_run_here() else Unit
         first = 0
         for slot, model in system.models.items():
             if slot != open_slot:
                 feeds = {name: self.index[source] for (target, name), source in system.wires.items() if target == slot}
-                sort = ForeignUnit if isinstance(model, ForeignModel) else Unit
+                sort = ForeignUnit if isinstance(model, ForeignModel) else own
                 self.units[slot] = sort(slot, model, engine, self.signals, first, feeds)
             first += sum(each.is_output for each in model.variables)
 

@@ -3,36 +3,25 @@
 import ctypes
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import fmpy
 import numpy as np
-from fmpy.simulation import instantiate_fmu
+from fmpy.fmi1 import FMICallException
 from numpy.typing import NDArray
 
+from ..export.importing import FATAL, WARNING, instantiate
 from ..export.python_fmu import instantiate_python_fmu, python_fmu_folder
+from ..export.python_host import slave_without_binary
 from ..kit.model import Model
 from .foreign import ForeignModel
 
 Signals = NDArray[np.float64]
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
-_WARNING = 1
 
 
 class UnitFailure(Exception):
     """An FMU returned an error. Its log holds the cause."""
-
-
-def _instantiate(folder: Path, description: Any, slot: str, log: Callable[[str], None]) -> Any:
-    if (folder / "resources" / "slavemodule.txt").is_file():
-        return instantiate_python_fmu(folder, slot, log)
-
-    def logger(*arguments: Any) -> None:  # FMI 2 and 3 both end with status, category and message.
-        if arguments[-3] > _WARNING:
-            log((arguments[-1] or b"").decode(errors="replace"))
-
-    return instantiate_fmu(str(folder), description, "CoSimulation", logger=logger)
 
 
 class Unit:
@@ -53,8 +42,13 @@ class Unit:
 
             folder = native_fmu_folder(model)
             description = fmpy.read_model_description(folder, validate=False)
-        self._open = lambda: _instantiate(folder, description, slot, self.log.append)
+        self.folder, self.description = folder, description
         self.fmu: Any = None
+
+    def _open(self) -> Any:
+        if self.description is None:
+            return instantiate_python_fmu(self.folder, self.slot, self.log.append)
+        return instantiate(self.folder, self.description, "CoSimulation", self.slot, self.log.append)
 
     def start(self, ready: set[int]) -> None:
         """Initialise it, on the inputs whose signals are ``ready``."""
@@ -85,9 +79,9 @@ class Unit:
         def step(time: float, size: float) -> None:
             if setting[2]:
                 gather(sources, None, inputs, "clip")
-                if set_real(*setting) > _WARNING:
+                if set_real(*setting) > WARNING:
                     raise UnitFailure
-            if do_step(component, time, size, 1) > _WARNING or get_real(*getting) > _WARNING:
+            if do_step(component, time, size, 1) > WARNING or get_real(*getting) > WARNING:
                 raise UnitFailure
 
         return step
@@ -102,15 +96,50 @@ class Unit:
         fmu.freeInstance()
 
 
+class DirectUnit(Unit):
+    """One of our Python FMUs where PythonFMU has no binary, as on macOS. It makes the binary's calls itself."""
+
+    def start(self, ready: set[int]) -> None:
+        self.fmu = slave = slave_without_binary(self.folder)
+        parameters = [each for each in self.model.variables if each.role == "parameter"]
+        slave.set_real([self.references[each.name] for each in parameters], [float(e.start or 0.0) for e in parameters])
+        slave.setup_experiment(0.0, None, None)
+        slave.enter_initialization_mode()
+        known = {name: index for name, index in self.feeds.items() if index in ready}
+        slave.set_real([self.references[name] for name in known], self.signals[list(known.values())].tolist())
+        slave.exit_initialization_mode()
+        self.outputs[:] = slave.get_real([self.references[name] for name in self.names])
+
+    def stepper(self) -> Callable[[float, float], None]:
+        slave, sources = self.fmu, np.array(list(self.feeds.values()), dtype=np.intp)
+        inputs, outputs = ([self.references[name] for name in names] for names in (self.feeds, self.names))
+
+        def step(time: float, size: float) -> None:
+            slave.set_real(inputs, self.signals[sources].tolist())
+            slave.do_step(time, size)
+            self.outputs[:] = slave.get_real(outputs)
+
+        return step
+
+    def close(self, failed: bool) -> None:
+        self.fmu = None
+
+
 class ForeignUnit(Unit):
     """Somebody else's FMU, of FMI 2 or 3, through its name map."""
 
     model: ForeignModel
 
-    def _call(self, verb: str, kind: str, *arguments: Any) -> Any:
+    def _call(self, verb: str, kind: str = "", *arguments: Any) -> Any:
         if self.model.model_description.fmiVersion.startswith("2"):
             kind = {"Float64": "Real", "Enumeration": "Integer"}.get(kind, kind)
-        return getattr(self.fmu, verb + {"Enumeration": "Int64"}.get(kind, kind))(*arguments)
+        try:
+            return getattr(self.fmu, verb + {"Enumeration": "Int64"}.get(kind, kind))(*arguments)
+        except FMICallException as error:
+            # After a fatal status the standards allow no call, not even to free it. A Python FMU guards itself.
+            if error.status == FATAL and not hasattr(self.fmu, "interrupted"):
+                self.fmu = None
+            raise
 
     def _set_inputs(self, feeds: Mapping[str, int]) -> None:
         links = [(self.model.links[name], self.signals[index]) for name, index in feeds.items()]
@@ -129,20 +158,20 @@ class ForeignUnit(Unit):
             raise UnitFailure(f"output {self.names[index]} is {self.outputs[index]}")
 
     def start(self, ready: set[int]) -> None:
-        self.fmu = fmu = self._open()
+        self.fmu = self._open()
         for variable, value in self.model.settings:
             self._call("set", variable.type, [variable.valueReference], [value])
         if self.model.model_description.fmiVersion.startswith("2"):
-            fmu.setupExperiment(startTime=0.0)
-        fmu.enterInitializationMode()
+            self._call("setupExperiment")  # FMPy's default start time is zero.
+        self._call("enterInitializationMode")
         self._set_inputs({name: index for name, index in self.feeds.items() if index in ready})
-        fmu.exitInitializationMode()
+        self._call("exitInitializationMode")
         self._get_outputs()
 
     def stepper(self) -> Callable[[float, float], None]:
         def step(time: float, size: float) -> None:
             self._set_inputs(self.feeds)
-            ended = self.fmu.doStep(time, size)
+            ended = self._call("doStep", "", time, size)
             if isinstance(ended, tuple) and ended[1]:
                 raise UnitFailure("it asked to end the simulation")
             self._get_outputs()

@@ -11,6 +11,7 @@ import re
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -26,6 +27,7 @@ from ..kit.model import Model
 _LAYOUT = "v1"
 _TOOLS = ("casadi", "pythonfmu", "ziglang")
 _DIGITS = 20
+_ABANDONED_SECONDS = 86400
 _checked: dict[tuple[Path, str], Path] = {}
 
 
@@ -82,6 +84,7 @@ def temporary_folder() -> Path:
 def _provide(entry: Path, build: Callable[[Path], None]) -> Path:
     if _intact(entry):
         return entry / "files"
+    _remove_abandoned(entry.parent)
     scratch = entry.with_name(f".partial-{secrets.token_hex(6)}")
     try:
         (scratch / "files").mkdir(parents=True)
@@ -99,6 +102,14 @@ def _provide(entry: Path, build: Callable[[Path], None]) -> Path:
     return entry / "files"
 
 
+def _remove_abandoned(folder: Path) -> None:
+    """Remove what builds left behind when their process was killed."""
+    with suppress(OSError):
+        for scratch in folder.glob(".partial-*"):
+            if time.time() - scratch.stat().st_mtime > _ABANDONED_SECONDS:
+                shutil.rmtree(scratch, ignore_errors=True)
+
+
 def _repair(entry: Path, fresh: Path, names: list[str]) -> None:
     """Replace file by file, so that the entry never vanishes under another process that has just repaired it."""
     for name in names:
@@ -109,6 +120,9 @@ def _repair(entry: Path, fresh: Path, names: list[str]) -> None:
             folder.mkdir(exist_ok=True)
         if target.is_dir():
             shutil.rmtree(target)
+        with suppress(OSError):
+            if target.read_bytes() == (fresh / name).read_bytes():
+                continue  # Windows cannot replace a library that some process has loaded.
         (fresh / name).replace(target)
 
 

@@ -126,7 +126,7 @@ def _html(name: str, description: str, tables: Sequence[_Table], notes: Sequence
             parts.append(f"<tr>{''.join(f'<th>{heading}</th>' for heading in table.headings)}</tr>")
             parts += [f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in table.rows]
             parts.append("</table>")
-    parts.append(f'<footer>Built by hess-fmu {__version__}. <a href="licenses/LICENSE.txt">Licence</a></footer>')
+    parts.append(f'<footer>Built by hess-fmu {__version__}. <a href="licenses/license.txt">Licence</a></footer>')
     return "\n".join([*parts, "</html>\n"])
 
 
@@ -172,4 +172,4 @@ def licence_text(package: str = "hess-fmu") -> str:
 
 def documentation_files(page: str) -> dict[str, str]:
     """The ``documentation/`` folder of an FMU with this HTML page, by names in the archive."""
-    return {"documentation/index.html": page, "documentation/licenses/LICENSE.txt": licence_text()}
+    return {"documentation/index.html": page, "documentation/licenses/license.txt": licence_text()}

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..kit.tracing import Trace
 
 LOG_CATEGORIES = {"logStatusError": "The cause of every call that fails"}
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -82,9 +83,9 @@ class Interface:
 
 
 def identifier_of(name: str) -> str:
-    """A name as a C identifier."""
+    """A name as a C identifier that is also a file's name on every system."""
     identifier = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
-    return identifier if identifier[:1].isalpha() else f"fmu_{identifier}"
+    return identifier if identifier[:1].isalpha() and not _WINDOWS_DEVICE.fullmatch(identifier) else f"fmu_{identifier}"
 
 
 def guid_of(*parts: str) -> str:

@@ -6,8 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
-from ctypes import byref
+from ctypes import addressof, byref, create_string_buffer
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import iterparse
@@ -16,6 +17,8 @@ from ..errors import InputError, SimulationError
 from .python_slave import MARK
 
 _loading = threading.RLock()
+_NO_LOGGER = create_string_buffer(64)
+"""Stands for the binary's logger, in which a slave sets a flag."""
 
 
 def python_fmus_run_here() -> bool:
@@ -94,6 +97,14 @@ def _slave_class() -> Any:
     return FMU2PythonSlave
 
 
+def slave_without_binary(folder: Path) -> Any:
+    """The object that the binary would call, for one of our Python FMUs on a platform that has no binary."""
+    entry = (folder / "resources" / "slavemodule.txt").read_text(encoding="utf-8")
+    with _resources(folder) as location:
+        sys.path.insert(0, location)  # As the binary does. The slave takes it out again.
+        return import_module(entry).Slave(location, addressof(_NO_LOGGER))
+
+
 def _names(folder: Path) -> tuple[str, str]:
     """The GUID and the model identifier, without reading the variables."""
     with (folder / "modelDescription.xml").open("rb") as file:
@@ -111,7 +122,7 @@ def instantiate_python_fmu(folder: Path, instance_name: str, logger: Callable[[s
     if not python_fmus_run_here():
         raise InputError(
             f"{instance_name}: Python FMUs run only on Linux and Windows on x86-64, for which PythonFMU has binaries. "
-            "Use --engine fused or --engine native."
+            "Give the component's .py file, or build it with --native."
         )
     folder = folder.absolute()
     guid, identifier = _names(folder)

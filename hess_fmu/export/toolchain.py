@@ -40,6 +40,8 @@ _FAT_ALIGNMENT = 14
 def build_libraries(sources: Mapping[str, str], name: str, platforms: Sequence[Platform]) -> dict[Platform, bytes]:
     """Compile ``MAIN_SOURCE`` among the sources. The same sources give the same bytes."""
     try:
+        if len(platforms) == 1:  # In this thread, an interrupt ends the compiler at once.
+            return {platforms[0]: _build(sources, name, platforms[0])}
         with ThreadPoolExecutor(min(len(platforms), os.cpu_count() or 1)) as pool:
             return dict(zip(platforms, pool.map(lambda each: _build(sources, name, each), platforms), strict=True))
     except OSError as error:

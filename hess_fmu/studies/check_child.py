@@ -14,13 +14,12 @@ from math import inf, isclose, isfinite
 from pathlib import Path
 from typing import Any
 
-from fmpy import instantiate_fmu, read_model_description, simulate_fmu
+from fmpy import read_model_description, simulate_fmu
 from fmpy.fmi1 import FMICallException
 
-from ..export.python_host import instantiate_python_fmu
+from ..export.importing import DISCARD, FATAL, WARNING, instantiate
 
 STEPS = 100
-_WARNING, _FATAL = 1, 4
 
 Rows = list[list[float]]
 
@@ -56,20 +55,15 @@ class Exercise:
         except Exception as error:
             logged = f" Its log: {' | '.join(self.log)}" if self.log else ""
             self.report("problem", f"{name}: {str(error).rstrip('.') or type(error).__name__}.{logged}")
-            if essential or getattr(error, "status", 0) == _FATAL:
+            if essential or getattr(error, "status", 0) == FATAL:
                 raise Stop from None
         else:
             self.report("passed", name)
 
-    def _logged(self, *arguments: Any) -> None:
-        """FMI 2 and 3 both end their arguments with status, category and message."""
-        if arguments[-3] >= _WARNING:
-            self.log.append((arguments[-1] or b"").decode(errors="replace")[:500])
-
     def instantiate(self) -> Any:
-        if not self.fmi3 and (self.folder / "resources" / "slavemodule.txt").is_file():
-            return instantiate_python_fmu(self.folder, "check", self.log.append)
-        return instantiate_fmu(str(self.folder), self.description, self.interface, logger=self._logged)
+        return instantiate(
+            self.folder, self.description, self.interface, "check", lambda text: self.log.append(text[:500]), WARNING
+        )
 
     def get(self, fmu: Any, variables: list[Any]) -> list[float]:
         getter = fmu.getFloat64 if self.fmi3 else fmu.getReal
@@ -84,16 +78,19 @@ class Exercise:
         fmu.exitInitializationMode()
         return fmu
 
-    def step(self, fmu: Any, index: int) -> list[float] | None:
-        """One step, and the outputs after it; None if the FMU ends the simulation, as it may."""
+    def step(self, fmu: Any, index: int, final: bool = True) -> list[float] | None:
+        """One step, and the outputs after it; None if the FMU ends the simulation, as it may.
+
+        A ``final`` step promises the FMU that no earlier state will be restored.
+        """
         if self.inputs:
             setter = fmu.setFloat64 if self.fmi3 else fmu.setReal
             setter([each.valueReference for each in self.inputs], [_stirred(each, index) for each in self.inputs])
         time = self.start + index * self.step_size
         try:
-            result = fmu.doStep(time, self.step_size)
+            result = fmu.doStep(time, self.step_size, final)
         except FMICallException as error:
-            if not self.fmi3 and error.status == 2 and fmu.getBooleanStatus(3):  # fmi2Discard, and fmi2Terminated.
+            if not self.fmi3 and error.status == DISCARD and fmu.getBooleanStatus(3):  # fmi2Terminated.
                 return None
             raise
         return None if self.fmi3 and result[1] else self.finite(self.get(fmu, self.outputs), time + self.step_size)
@@ -104,10 +101,10 @@ class Exercise:
                 raise ValueError(f"output {variable.name} is {value} at {time:g} s")
         return row
 
-    def run(self, fmu: Any, first: int, last: int) -> Rows:
+    def run(self, fmu: Any, first: int, last: int, final: bool = True) -> Rows:
         rows = []
         for index in range(first, last):
-            if (row := self.step(fmu, index)) is None:
+            if (row := self.step(fmu, index, final)) is None:
                 break
             rows.append(row)
         return rows
@@ -178,7 +175,7 @@ class Exercise:
             content = fmu.serializeFMUState(state)
             fmu.freeFMUState(state)
             state = fmu.deserializeFMUState(content)
-        self.run(fmu, half, len(expected))
+        self.run(fmu, half, len(expected), final=False)
         fmu.setFMUState(state)
         self.compare(self.run(fmu, half, len(expected)), expected[half:], "the first time")
         fmu.freeFMUState(state)

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
+from time import monotonic
 from typing import Any, TypeVar
 
 from ..errors import InputError, SimulationError
@@ -26,6 +27,8 @@ _START = (
     "import pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
 )
+_GRACE = 3.0
+"""Seconds in which a worker that is stopped may end its compiler and remove its temporary files."""
 
 
 @dataclass(frozen=True)
@@ -46,18 +49,27 @@ def attempt(function: Callable[[Item], Outcome], item: Item) -> Outcome | Failur
         return Failure(f"{type(error).__name__}: {error}")
 
 
+def _unwind(number: int, frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def serve() -> None:
     """A worker's loop. What a job prints, from Python or from C, goes to standard error."""
     jobs, results = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    with suppress(EOFError, BrokenPipeError):
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # On Windows, a pipe has the narrow ANSI code page.
+    signal.signal(signal.SIGTERM, _unwind)
+    with suppress(EOFError, OSError, KeyboardInterrupt):  # Windows reports a closed pipe as EINVAL.
         _send(results, None)  # Only now may a job come: earlier, sys.stdin could have read ahead into it.
         while True:
             job = pickle.load(jobs)
             outcome = attempt(_call, job)
             _send(results, pickle.dumps(outcome) if isinstance(outcome, Failure) else outcome)
             sys.stdout.flush()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _call(job: bytes) -> bytes:
@@ -98,6 +110,15 @@ class _Worker:
             cause = signal.strsignal(-code) if code < 0 else f"exit code {code if code < 256 else hex(code)}"
             return Failure(f"its process crashed ({cause}).")
 
+    def interrupt(self) -> None:
+        """Ask it to drop its job. Windows has no signal for that, but there Ctrl-C ends a compiler directly."""
+        if not self.started:
+            self.process.kill()
+        elif sys.platform != "win32":
+            self.process.terminate()
+        with suppress(OSError):
+            self.process.stdin.close()
+
     def close(self) -> int:
         for pipe in (self.process.stdin, self.process.stdout):
             with suppress(OSError):
@@ -124,11 +145,22 @@ class Pool:
     def __exit__(self, kind: type | None, *_: object) -> None:
         with self._starting:
             self._stopped = True
-        for worker in self._workers.values():
-            if kind is not None:
-                worker.process.kill()
+        if kind is not None:
+            self._interrupt()
         for worker in self._workers.values():
             worker.close()
+
+    def _interrupt(self) -> None:
+        deadline = monotonic() + _GRACE
+        try:
+            for worker in self._workers.values():
+                worker.interrupt()
+            for worker in self._workers.values():
+                with suppress(subprocess.TimeoutExpired):
+                    worker.process.wait(max(deadline - monotonic(), 0.0))
+        finally:  # A second Ctrl-C does not wait.
+            for worker in self._workers.values():
+                worker.process.kill()
 
     def _worker(self, place: int) -> _Worker:
         with self._starting:
