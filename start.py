@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -38,10 +39,10 @@ def main(arguments: list[str]) -> int:
     command = (
         ["pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]] if testing else ["hess_fmu", *arguments]
     )
-    try:
-        return subprocess.run([str(PYTHON), "-m", *command], cwd=ROOT if testing else None, check=False).returncode
-    except KeyboardInterrupt:
-        return 130
+    process = subprocess.Popen([str(PYTHON), "-m", *command], cwd=ROOT if testing else None)
+    while True:
+        with suppress(KeyboardInterrupt):  # Ctrl-C reaches the command too, which needs time to clean up.
+            return process.wait()
 
 
 if __name__ == "__main__":

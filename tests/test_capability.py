@@ -4,6 +4,7 @@ import math
 import random
 
 import pytest
+from support import needs
 
 from hess_fmu.cosim.catalog import built_in
 from hess_fmu.cosim.nameplate import read_nameplate
@@ -11,6 +12,7 @@ from hess_fmu.cosim.parameter_file import read_parameters
 from hess_fmu.cosim.slot import Slot
 from hess_fmu.errors import InputError
 from hess_fmu.export.python_fmu import instantiate_python_fmu, python_fmu_folder
+from hess_fmu.export.python_host import python_fmus_run_here
 from hess_fmu.kit.model import Model, settable
 
 EXHAUSTED, CURRENT_LIMITED, VOLTAGE_LIMITED = 0, 1, 2
@@ -46,6 +48,7 @@ PLANTS = {
 
 class Fmu:
     def __init__(self, model):
+        needs(python_fmus_run_here(), "PythonFMU has no binary for this platform")
         self.references = {each.name: index for index, each in enumerate(model.variables)}
         self.fmu, self.time = instantiate_python_fmu(python_fmu_folder(model), "test", print), 0.0
         self.fmu.setupExperiment(startTime=0.0)

@@ -129,8 +129,10 @@ def build(
     notes: list[str] = []
 
     def add(name: str, suffix: str, job: Callable[[Path], None]) -> None:
-        if jobs.setdefault(file := identifier_of(name) + suffix, job) is not job:
+        file = identifier_of(name) + suffix
+        if file.lower() in map(str.lower, jobs):  # Windows and macOS do not tell the cases apart.
             raise InputError(f"Two targets would both be written to {file}. Build them into different folders.")
+        jobs[file] = job
 
     for target in dict.fromkeys(targets):
         if target not in scenarios:
