@@ -23,6 +23,10 @@ def test_spot_values_of_the_published_law(duty, fade, life):
     assert (100 * cell.fade, duty[2] / cell.life_used) == pytest.approx((fade, life), rel=1e-4)
 
 
+def test_cold_gives_no_longer_life_than_15_celsius():
+    assert aged("monotonic", 1, 253.15, 100).fade == aged("monotonic", 1, 288.15, 100).fade
+
+
 def test_only_the_default_law_rises_with_the_current():
     def relative(law):
         return [aged(law, rate, 298.15, 100).fade / aged(law, 0.5, 298.15, 100).fade for rate in (2, 6, 10)]

@@ -236,6 +236,7 @@ def test_layouts(read, layout):
         (lines("Time (ticks),v (m/s)\n", "{t},{v}"), "--unit time", {"units": {"time": "s"}}),
         (lines("n,v (m/s)\n", "{t},{v}"), "--use time", {"columns": {"time": "n"}}),
         (lines("speed (m/s)\n", "{v}"), "--use time=row", {"columns": {"time": "row"}}),
+        (lines("t,v (m/s),<grad>\n", "{t},{v},0.3"), "--unit grade", {"units": {"grade": "%"}}),
         (lines("t,v (m/s),slope\n", "{t},{v},3"), "--unit grade", {"units": {"grade": "deg"}}),
         (
             workbook(A=[["t", "mph"], [0, 1], [1, 1]], B=[["t", "mph"], *np.c_[TIME, MPH].tolist()]),
@@ -248,7 +249,7 @@ def test_layouts(read, layout):
             {"sheet": "b", "speed_unit": "kph"},
         ),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_is_open_is_refused_with_the_flag_that_settles_it(read, content, flag, options):
     with pytest.raises(InputError, match=flag):

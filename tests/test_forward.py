@@ -72,7 +72,7 @@ def test_a_weak_pack_leaves_its_window_without_the_limiter_and_stays_inside_with
     assert_protected(limited)
     assert limited.signals["battery.voltage"].min() < 1.02 * 453.6  # It uses the window.
     assert limited.metrics["missed_speed_max_mps"] > TWO_MPH
-    assert "2 mph off" in limited.notes[0]
+    assert "2 mph off" in limited.warnings[0]
 
 
 def test_braking_is_met_in_full_and_all_of_its_energy_is_found():
@@ -144,7 +144,7 @@ def test_a_pack_that_runs_empty_stops_the_truck_and_is_reported():
     assert_protected(result)
     assert all(np.isfinite(values).all() for values in result.signals.values())
     assert result.metrics["missed_distance_m"] > 5000
-    assert "ran empty" in result.notes[1]
+    assert "ran empty" in result.warnings[1]
 
 
 def test_the_vehicle_keeps_to_its_motor_as_an_integrator_says():

@@ -37,9 +37,12 @@ def test_paths_start_from_the_scenario_and_a_new_cell_keeps_the_pack(tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data" / "trip.csv").write_text("time_s,speed_mps\n0,0\n10,5\n20,0\n")
     cell = 'version = 1\ncomponent = "battery-rint"\n[parameters]\nopen_circuit_voltage = 3.3\ninitial_soc = 1.0\n'
+    cell += "minimum_soc = 0.0\nmaximum_soc = 0.8\nparallel = 7\n"
     (tmp_path / "data" / "cell.toml").write_text(cell)
     (tmp_path / "mine.toml").write_text(BASE + "cycle = 'data\\trip.csv'\n[slots.battery]\npreset = 'data/cell.toml'\n")
     result = hess_fmu.run(tmp_path / "mine.toml")
+    assert result.to_json()["limits"]["battery.soc"] == [0.2, 0.8]
+    assert result.to_json()["packs"]["battery"] == "96S7P, 5.54 kWh, 317 V"
     assert (result.steps, result["battery.soc"][0], result["battery.voltage"][0]) == pytest.approx((200, 0.7, 96 * 3.3))
 
 

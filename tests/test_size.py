@@ -49,7 +49,7 @@ def test_the_front_is_what_nothing_dominates(points):
     ],
 )
 def test_cell_counts_suit_the_bus(scenario, topology, battery, uc):
-    counts = list(Candidates(load_scenario(scenario), {}).counts(topology))
+    counts = list(Candidates(load_scenario(scenario), {}, {}).counts(topology))
     assert ({each["battery.series"] for each in counts}, {each["uc.series"] for each in counts}) == (battery, uc)
 
 
@@ -139,3 +139,19 @@ def test_a_store_that_the_scenario_lacks_can_come_from_an_option(tmp_path):
         ("battery-only", None, None),
         ("passive", 7, None),
     ]
+
+
+def test_a_larger_cell_changes_neither_the_bare_vehicle_nor_the_energies_tried():
+    options = {"topologies": ["battery-only"], "cycle": "nycc", "jobs": 1}
+    usual, large = (
+        hess_fmu.size("city-car", settings={"battery.capacity": each}, **options)._study for each in (12060, 60300)
+    )
+    bare = [
+        study.designs[0].figures["vehicle_mass_kg"] - study.designs[0].figures["mass_kg"] for study in (usual, large)
+    ]
+    assert bare[1] == pytest.approx(bare[0], abs=2)
+    assert large.own.settings["battery.parallel"] == 4
+    assert large.designs[-1].figures["battery_energy_Wh"] == pytest.approx(
+        usual.designs[-1].figures["battery_energy_Wh"]
+    )
+    assert any("maximum_charge_current" in fault for fault in usual.designs[0].faults)

@@ -20,6 +20,7 @@ from hess_fmu.kit import (
 
 TESTED_CAPACITY = 2.2
 """Ampere-hours, of the cell that the law was fitted to."""
+COLDEST = 288.15
 
 
 class Ageing(Plant):
@@ -33,8 +34,9 @@ class Ageing(Plant):
     The published B(c) makes k smaller at 2C than at 0.5C, so it would reward a controller for higher peaks. The default
     law therefore holds B at 30330 with z = 0.552, which extends the 0.5C fit; law = "published" gives the paper's.
 
-    It was fitted to graphite/LiFePO4 cells, and has no calendar ageing, plating or resistance growth. For other cells,
-    use it to rank designs, not to promise a life. The fade does not act back on the battery.
+    It was fitted to graphite/LiFePO4 cells from 15 to 60 degC, and has no calendar ageing, plating or resistance
+    growth. Colder counts as 15 degC, since cold does not really spare a cell. Use it to rank designs, not to promise a
+    life. The fade does not act back on the battery.
 
     Source: J. Wang et al., Journal of Power Sources 196, 3942-3948, 2011, doi:10.1016/j.jpowsour.2010.11.134; the
     constants are as public implementations give them, and were not checked against the paper.
@@ -66,7 +68,7 @@ class Ageing(Plant):
     def derivatives(self) -> Values:
         rate = absolute(self.battery_current) * (3600 / self.battery_capacity)
         held = clip(rate, 0.5, 10.0)
-        log_k = log(self.factor(held)) - (31700 - 370.3 * held) / (8.314 * maximum(self.battery_temperature, 1.0))
+        log_k = log(self.factor(held)) - (31700 - 370.3 * held) / (8.314 * maximum(self.battery_temperature, COLDEST))
         return {"damage": exp(log_k / self.exponent()) * rate * (TESTED_CAPACITY / 2 / 3600)}
 
     def step(self) -> Values:

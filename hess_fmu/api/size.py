@@ -161,7 +161,7 @@ def size(
     if out is not None:
         require_folder(Path(out))
     at_least, at_most = at_least or {}, at_most or {}
-    study = search.size_pack(work, names, axes, prices, (at_least, at_most), jobs, scheduler, progress)
+    study = search.size_pack(work, loaded, names, axes, prices, (at_least, at_most), jobs, scheduler, progress)
 
     source: CycleSource | Any = loaded.cycle
     if cycle is not None:

@@ -58,10 +58,8 @@ def command(
 def _print_summary(summary: Mapping[str, Any]) -> None:
     from ..report import summary as words
 
-    print(f"{words.title(summary)}\n{words.how_run(summary)}\n")
-    common.print_table(
-        ["", "", ""], [*words.headlines(summary), *((*row, "") for row in words.further_metrics(summary))]
-    )
+    print(f"{words.title(summary)}\n{words.packs(summary)}\n{words.how_run(summary)}\n")
+    common.print_table(["", "", ""], [*words.headlines(summary), *words.further_metrics(summary)])
     print()
     audit = [(label, amount, share.rjust(8)) for label, amount, share in words.audit_rows(summary)]
     common.print_table(["Energy audit", words.energy_unit(summary)[0], "   share"], audit)

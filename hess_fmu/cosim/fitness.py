@@ -58,6 +58,13 @@ def review(scenario: Scenario, system: System) -> list[str]:
     """Raise on what cannot run as the user meant it, and return notes on what may not."""
     _refuse_misfits(scenario, system)
     notes = list(_sampling(scenario, system))
+    if "ambient" in system.models and "battery" in system.models:
+        cell = system.models["battery"].parameters
+        tabled = any(getattr(value, "temperatures", ()) for value in cell.values())
+        if cell.get("activation_energy") == 0 and not tabled and not cell.get("thermal_feedback"):
+            notes.append(
+                "This cell's resistance does not depend on temperature. For that, set battery.activation_energy."
+            )
     for slot, model in system.models.items():
         if not model.component.built_in and slot != "bus":
             inputs = [name for name in inputs_of(model) if name not in _MAY_BE_OPEN]

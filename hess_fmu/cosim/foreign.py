@@ -168,14 +168,14 @@ def _filled(
     known: Mapping[str, Any], offered: Mapping[str, Any], starts: Mapping[str, float]
 ) -> tuple[dict[str, float], list[str]]:
     """Offered values for the parameters that still have their default, and the names of those that were baked in as
-    something else. These are kept."""
+    something else. These are kept, but for the initial state, which is the scenario's."""
     filled: dict[str, float] = {}
     baked = []
     for key in sorted(known.keys() & offered.keys()):
         if isinstance(parameter := known[key], Parameter):
             default = _curve_entries(key, parameter.parse(parameter.default), starts, 0.8)
             wanted = _curve_entries(key, offered[key], starts, offered.get("battery_initial_soc", 0.5))
-            if all(starts.get(entry) == value for entry, value in default.items()):
+            if key.startswith("initial_") or all(starts.get(entry) == value for entry, value in default.items()):
                 filled |= wanted
             elif any(not math.isclose(starts.get(entry, value), value) for entry, value in wanted.items()):
                 baked.append(key)

@@ -1,8 +1,6 @@
 """Switching a scenario between following its cycle exactly (backward) and a driver in the loop (forward)."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from ..errors import InputError
 from ..kit.model import Model
@@ -107,17 +105,3 @@ def without_driver(scenario: Scenario) -> Scenario:
         if not gone & {target.partition(".")[0], source.partition(".")[0]}
     }
     return replace(scenario, driving="backward", slots=slots, wiring=wiring)
-
-
-def driving_notes(nameplate: Mapping[str, Any], metrics: Mapping[str, float]) -> list[str]:
-    """What to tell the user of a forward run that missed its cycle."""
-    if not metrics.get("off_trace_s"):
-        return []
-    notes = [
-        f"The vehicle was more than 2 mph off its cycle for {metrics['off_trace_s']:,.1f} s, by up to "
-        f"{metrics['missed_speed_max_mps']:.1f} m/s, and ended {metrics['missed_distance_m']:,.0f} m behind."
-    ]
-    floor = nameplate.get("battery_minimum_soc")
-    if floor is not None and metrics["battery_soc_final"] <= floor + 0.005:
-        notes.append(f"The battery ran empty: it ended at its lowest allowed state of charge, {floor:g}.")
-    return notes

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..kit.bases.battery import merged_pair
 from ..kit.bases.nameplate import NAMEPLATE
+from ..kit.curves import ROOM_TEMPERATURE
 from ..kit.model import defaults
 from .conversion import to_common
 from .slot import Slot
@@ -64,3 +65,30 @@ def read_nameplate(slots: Mapping[str, Slot], on_bus: tuple[str, ...]) -> dict[s
         vehicle = {**defaults(load.definition), **load.parameters}
         plate |= {f"vehicle_{name}": value for name, value in vehicle.items() if f"vehicle_{name}" in NAMEPLATE}
     return plate
+
+
+def battery_energy(plate: Mapping[str, Any], low: float = 0.0, high: float = 1.0) -> float:
+    """Wh at the open-circuit voltage, between two states of charge."""
+    voltage = plate["battery_open_circuit_voltage"]
+    mean = voltage.integral(high, ROOM_TEMPERATURE) - voltage.integral(low, ROOM_TEMPERATURE)
+    return float(plate["battery_capacity"] * mean / 3600)
+
+
+def uc_energy(plate: Mapping[str, Any], voltage: float) -> float:
+    """Wh held at a voltage."""
+    return voltage**2 * (plate["uc_capacitance"] / 2 + plate["uc_capacitance_slope"] * voltage / 3) / 3600
+
+
+def describe_packs(plate: Mapping[str, Any]) -> dict[str, str]:
+    """Each store's counts, energy when full, and voltage: the battery's at half charge, the UC's highest."""
+    packs = {}
+    if "battery_series" in plate:
+        packs["battery"] = battery_energy(plate), plate["battery_open_circuit_voltage"](0.5)
+    if "uc_series" in plate:
+        packs["uc"] = uc_energy(plate, plate["uc_maximum_voltage"]), plate["uc_maximum_voltage"]
+    return {
+        name: f"{plate[f'{name}_series']:g}S{plate[f'{name}_parallel']:g}P, "
+        + (f"{energy / 1000:.3g} kWh" if energy >= 999.5 else f"{energy:.3g} Wh")
+        + f", {voltage:.{0 if voltage >= 100 else 1}f} V"
+        for name, (energy, voltage) in packs.items()
+    }

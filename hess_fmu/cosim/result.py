@@ -1,5 +1,6 @@
 """What a run gives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,8 @@ from .setup import Setup
 if TYPE_CHECKING:
     from .unit import Signals
 
+HOTTEST_CELL = 60.0
+"""Degrees Celsius. Few lithium-ion cells are rated above it."""
 SPLIT_TOLERANCE = 1e-6
 """A controller's powers must sum to the load within this share of 1 W plus their magnitudes."""
 
@@ -32,6 +35,8 @@ class Result:
     violations: list[metrics.Violation]
     metrics: dict[str, float]
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What went wrong, besides the violations and the unmet load."""
 
     @cached_property
     def time(self) -> Column:
@@ -63,6 +68,22 @@ def _check_split(setup: Setup, signals: dict[str, Column]) -> None:
         )
 
 
+def _warnings(setup: Setup, figures: dict[str, float]) -> Iterator[str]:
+    if figures.get("off_trace_s"):
+        yield (
+            f"The vehicle was more than 2 mph off its cycle for {figures['off_trace_s']:,.1f} s, by up to "
+            f"{figures['missed_speed_max_mps']:.1f} m/s, and ended {figures['missed_distance_m']:,.0f} m behind."
+        )
+    if "battery" not in setup.system.models:
+        return
+    starved = figures["unmet_J"] > 0 or figures.get("off_trace_s")
+    if starved and figures["battery_soc_final"] <= setup.nameplate["battery_minimum_soc"] + 0.005:
+        yield f"The battery ran empty: it ended at a state of charge of {abs(figures['battery_soc_final']):.2f}."
+    hottest = setup.system.models["battery"].parameters.get("initial_temperature", 298.15) - 273.15
+    if (hottest := hottest + figures["battery_temperature_rise_K"]) > HOTTEST_CELL:
+        yield f"The battery's cells reach {hottest:.0f} degC."
+
+
 def score(setup: Setup, engine: str, seconds: float, ports: list[Port], table: "Signals") -> Result:
     """A result from recorded outputs, one to a row of ``table``."""
     signals: dict[str, Any] = {f"{slot}.{name}": row for (slot, name), row in zip(ports, table, strict=True)}
@@ -73,8 +94,5 @@ def score(setup: Setup, engine: str, seconds: float, ports: list[Port], table: "
     _check_split(setup, signals)
     terms, broken = metrics.audit(setup, signals), metrics.violations(setup, signals)
     result = Result(setup, engine, seconds, signals, terms, broken, metrics.metrics(setup, signals, terms, broken))
-    if setup.scenario.driving == "forward":
-        from .forward import driving_notes
-
-        result.notes += driving_notes(setup.nameplate, result.metrics)
+    result.warnings += _warnings(setup, result.metrics)
     return result

@@ -14,6 +14,7 @@ from ..files.cycle import Column
 from ..storage import decode, read_bytes
 from .documents import check_version
 from .metrics import limits
+from .nameplate import describe_packs
 from .result import Result
 from .scenario_file import scenario_document
 
@@ -44,6 +45,8 @@ def summarize(result: Result) -> dict[str, Any]:
         "audit": result.audit,
         "violations": [each.to_json() for each in result.violations],
         "notes": [*setup.scenario.notes, *(setup.cycle.notes if setup.cycle else ()), *result.notes],
+        "warnings": result.warnings,
+        "packs": describe_packs(setup.nameplate),
         "components": {slot: model.name for slot, model in system.models.items()},
         "wires": {".".join(target): ".".join(source) for target, source in system.wires.items()},
         "limits": {name: [low, high] for name, low, high, _ in limits(setup, result.signals)},

@@ -80,6 +80,9 @@ class Slot:
         target = _of_kind(name, preset.component, place)
         pack = {key: value for key, value in self.parameters.items() if key in _PACK and key in settable(target)}
         pack = {key: value for key, value in pack.items() if key == "initial_soc" or key not in preset.parameters}
+        for key, narrower in (("minimum_soc", max), ("maximum_soc", min)):
+            if key in self.parameters and key in preset.parameters:
+                pack[key] = narrower(self.parameters[key], preset.parameters[key])
         if name == "uc" and "initial_voltage" in self.parameters and "initial_voltage" in settable(target):
             before, after = (
                 {**defaults(c), **p} for c, p in ((self.definition, self.parameters), (target, preset.parameters))
@@ -125,5 +128,8 @@ def _of_kind(slot: str, reference: str, place: str) -> type[Component]:
         raise InputError(f"{place}: {component.name} is of kind {component.kind!r}, and this slot needs a {slot!r}.")
     for package in component.requires:
         if find_spec(package) is None:
-            raise InputError(f"{place}: {component.name} needs {package}. Install it with: pip install {package}")
+            extra = " It is the extra hess-fmu[pybamm]." if package == "pybamm" else ""
+            raise InputError(
+                f"{place}: {component.name} needs {package}.{extra} Install it with: pip install {package}"
+            )
     return component

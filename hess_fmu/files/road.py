@@ -44,7 +44,7 @@ def _from_grade(reading: Reading, column: Field, time: Column, distance: Column)
     if not column.label.bracketed or peak == 0:
         if {each.name.lower() for each in reading.table.fields} & _FASTSIM and peak <= STEEPEST:
             usual, why = "fraction", "as FASTSim has it"
-        elif peak <= 0.35:
+        elif peak <= 0.15:
             usual, why = "fraction", "by its size; else --unit grade=%"
         elif peak > 1 and column.label.words & {"grade", "gradient"}:
             usual, why = "percent", "by its size; else --unit grade=deg"

@@ -9,7 +9,19 @@ from numpy.typing import NDArray
 
 from ..studies.charts import Chart, Flow, Heatmap, Plot, Series
 
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#6b7280", "#cc79a7", "#d55e00", "#56b4e9", "#7b3294", "#8c6d31", "#111827")
+PALETTE = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#6b7280",
+    "#cc79a7",
+    "#d55e00",
+    "#56b4e9",
+    "#7b3294",
+    "#8c6d31",
+    "#111827",
+    "#d1d5db",
+)
 """After Okabe and Ito, so that it reads with the common forms of colour blindness."""
 MOST_POINTS = 12_000
 _GRID = "#e5e7eb"

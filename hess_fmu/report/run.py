@@ -113,4 +113,5 @@ def run_page(summary: Summary, time: Column, signals: Signals) -> Page:
         Section("References", summary["references"]),
     ]
     headlines = [Headline(*row) for row in words.headlines(summary)]
-    return Page(words.title(summary), summary["scenario"].get("description", ""), headlines, sections)
+    subtitle = ". ".join(filter(None, [summary["scenario"].get("description", "").rstrip("."), words.packs(summary)]))
+    return Page(words.title(summary), subtitle, headlines, sections)

@@ -12,8 +12,8 @@ from .page import MOST_ROWS, Headline, Listing, Notice, Page, Section, Table
 from .text import format_cell
 
 NOTHING_FITS = (
-    "No design meets the load, the limits and the requirements. Try more cells, as in --vary battery.parallel=10..100, "
-    "or another controller."
+    "No design meets the load, the limits and the requirements. Try more cells, as in --vary battery.parallel=10..100 "
+    "or --vary uc.parallel=5..20, or another controller."
 )
 _COLUMNS = {
     "cost": ("cost", 1.0),
@@ -30,7 +30,7 @@ _BEST = {
     "corrected_loss_J": "least loss",
     "corrected_life_h": "longest life",
 }
-_GREY, _BLACK = 3, 9
+_GREY, _BLACK = 10, 9
 
 
 def _cells(design: Design, store: str) -> str | None:
@@ -98,7 +98,7 @@ def _by_topology(study: Sizing) -> Table:
 def tables(study: Sizing, most: int) -> Iterator[Table]:
     """With at most so many designs of the front, spread evenly over it."""
     if front := study.front:
-        best = {**best_designs(study), "the scenario's": study.own}
+        best = {**best_designs(study), "the scenario's" + " (ruled out)" * bool(study.own.faults): study.own}
         yield _table(study, list(best.values()), "The best in each respect", list(best))
         title = "The front, cheapest first"
         if len(front) > most:

@@ -1,6 +1,6 @@
 """A run's summary in words and small tables, for the terminal and for its page."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..cosim.metrics import Violation
@@ -23,6 +23,11 @@ def title(summary: Summary) -> str:
     cycle = f" on {summary['cycle']}{f' x {repeats}' if repeats > 1 else ''}" if summary["cycle"] else ""
     controller = summary["components"].get("controller")
     return f"{summary['name']}{cycle}{f', with {controller}' if controller else ''}"
+
+
+def packs(summary: Summary) -> str:
+    labels = {"battery": "Battery", "uc": "UC"}
+    return " ".join(f"{labels[name]}: {text}." for name, text in summary.get("packs", {}).items())
 
 
 def how_run(summary: Summary) -> str:
@@ -67,24 +72,32 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
             ("Battery RMS / peak", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
             ("Battery warming", metrics["battery_temperature_rise_K"], "K"),
         ]
-        if "battery_life_h" in metrics:
+        if "battery_life_h" in metrics and not (metrics["unmet_J"] or metrics.get("off_trace_s")):  # Of the whole duty.
             rows.append(("Projected life", float(f"{metrics['battery_life_h']:.3g}"), "h"))
     if "uc" in components:
         rows.append(("UC voltage", f"{metrics['uc_voltage_min_V']:.4g} to {metrics['uc_voltage_max_V']:.4g}", "V"))
     return rows
 
 
-def further_metrics(summary: Summary) -> list[tuple[str, float]]:
-    """Those that the run's own components added."""
+def further_metrics(summary: Summary) -> Iterator[tuple[str, float, str]]:
+    """Those that the run's own components added, with the units that their names end in."""
     names = list(summary["metrics"])
-    return [(name, summary["metrics"][name]) for name in names[names.index("corrected_score") + 1 :]]
+    for name in names[names.index("corrected_score") + 1 :]:
+        stem, _, ending = name.rpartition("_")
+        unit, size = {"s": ("s", 1.0), "m": ("m", 1.0), "mps": ("m/s", 1.0), "J": energy_unit(summary)}.get(
+            ending, ("", 1.0)
+        )
+        yield (stem if unit else name).replace("_", " ").capitalize(), round(summary["metrics"][name] / size, 6), unit
 
 
 def warnings(summary: Summary) -> list[str]:
     (unit, size), metrics = energy_unit(summary), summary["metrics"]
-    found = [f"{Violation(**each)}." for each in summary["violations"]]
+    found = [*summary.get("warnings", ()), *(f"{Violation(**each)}." for each in summary["violations"])]
     if metrics["unmet_J"] > 0:
         found.insert(0, f"The stores could not deliver {format_cell(metrics['unmet_J'] / size)} {unit} of the load.")
     if metrics["energy_residual"] > 1e-3:
-        found.append(f"The energy audit is off by {100 * metrics['energy_residual']:.2g} %. Try a shorter step.")
+        found.append(
+            f"The energy audit is off by {100 * metrics['energy_residual']:.2g} %. The step may be too long, or an RC "
+            "pair's values may change much while it holds energy."
+        )
     return found

@@ -230,6 +230,10 @@ def _limits(records: Sequence[Record], full_voltage: float, capacity: float, not
         if tested < 0.1 * np.abs(currents).max():
             limits[name] = max(tested, min(capacity / 3600, np.abs(currents).max()))
             notes.append(f"No pulses show {name}, so it is set to {limits[name]:.3g} A. See the cell's data sheet.")
+    notes.append(
+        f"The current limits, {limits['maximum_current']:.3g} A and {limits['maximum_charge_current']:.3g} A on "
+        "charge, are only what was tested. Runs and sizing are judged by them: put in the data sheet's."
+    )
     low = max(0.0, round(float(voltages.min()), 2))
     high = max(low + 0.01, float(np.ceil(100 * full_voltage)) / 100, round(float(voltages.max()), 2))
     return {"minimum_voltage": low, "maximum_voltage": high} | {name: rounded(it, 3) for name, it in limits.items()}

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
-from ...cosim.nameplate import read_nameplate
+from ...cosim.nameplate import battery_energy, read_nameplate, uc_energy
 from ...cosim.scenario import TOPOLOGIES, Scenario
 from ...errors import InputError
-from ...kit.curves import ROOM_TEMPERATURE, number
+from ...kit.curves import number
 from ..sweep.axes import Axis
 
 COUNTS = ("battery.series", "battery.parallel", "uc.series", "uc.parallel")
@@ -62,16 +62,10 @@ def store_plate(scenario: Scenario) -> dict[str, Any]:
     return read_nameplate({name: slot for name, slot in scenario.slots.items() if name in ("battery", "uc")}, ())
 
 
-def battery_energy(plate: Mapping[str, Any], low: float = 0.0, high: float = 1.0) -> float:
-    """Wh at the open-circuit voltage, between two states of charge."""
-    voltage = plate["battery_open_circuit_voltage"]
-    mean = voltage.integral(high, ROOM_TEMPERATURE) - voltage.integral(low, ROOM_TEMPERATURE)
-    return float(plate["battery_capacity"] * mean / 3600)
-
-
-def uc_energy(plate: Mapping[str, Any], voltage: float) -> float:
-    """Wh held at a voltage."""
-    return voltage**2 * (plate["uc_capacitance"] / 2 + plate["uc_capacitance_slope"] * voltage / 3) / 3600
+def store_energies(plate: Mapping[str, Any]) -> dict[str, float]:
+    """Wh in each store that is there, when full."""
+    battery = {"battery": battery_energy(plate)} if "battery_series" in plate else {}
+    return {**battery, **({"uc": uc_energy(plate, plate["uc_rated_voltage"])} if "uc_series" in plate else {})}
 
 
 def passive_fault(plate: Mapping[str, Any]) -> str:
@@ -88,8 +82,9 @@ def _scaled(count: float, factors: Sequence[float]) -> list[int]:
 class Candidates:
     """The cell counts for each topology. All keep the bus near the scenario's voltage, for which its load was made."""
 
-    def __init__(self, scenario: Scenario, given: Mapping[str, Sequence[int]]) -> None:
-        self._plate, self._given = store_plate(scenario), given
+    def __init__(self, scenario: Scenario, given: Mapping[str, Sequence[int]], shares: Mapping[str, float]) -> None:
+        """``shares`` scale each store's strings, so that other cells are tried around the same energy."""
+        self._plate, self._given, self._shares = store_plate(scenario), given, {"battery": 1.0, "uc": 1.0, **shares}
         self._own = TOPOLOGIES[scenario.topology]
         self._bus = self._plate[f"{self._own.on_bus[0]}_maximum_voltage"]
 
@@ -103,7 +98,7 @@ class Candidates:
         own = int(self._plate["battery_series"])
         usual = self._on_bus("battery") if "battery" in TOPOLOGIES[topology].on_bus else [own]
         for series in self._given.get("battery.series", usual):
-            strings = _scaled(own * self._plate["battery_parallel"] / series, BATTERY_SIZES)
+            strings = _scaled(own * self._plate["battery_parallel"] * self._shares["battery"] / series, BATTERY_SIZES)
             for parallel in self._given.get("battery.parallel", strings):
                 yield {"battery.series": series, "battery.parallel": parallel}
 
@@ -115,7 +110,7 @@ class Candidates:
                 usual = [math.ceil(fitting * (1 - _SLACK))]
             else:  # A half bridge only steps up towards the bus.
                 usual = sorted({max(math.floor(fitting * share + _SLACK), 1) for share in UC_VOLTAGES})
-        strings = self._given.get("uc.parallel", _scaled(self._plate["uc_parallel"], UC_STRINGS))
+        strings = self._given.get("uc.parallel", _scaled(self._plate["uc_parallel"] * self._shares["uc"], UC_STRINGS))
         for series, parallel in product(self._given.get("uc.series", usual), strings):
             yield {"uc.series": series, "uc.parallel": parallel}
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...cosim.nameplate import battery_energy, uc_energy
 from ...cosim.result import Result
 from ...cosim.scenario import TOPOLOGIES, Scenario
 from ...errors import InputError, SimulationError, unknown
@@ -21,16 +22,16 @@ from .packs import (
     COUNTS,
     Candidates,
     Prices,
-    battery_energy,
     given_counts,
     passive_fault,
+    store_energies,
     store_plate,
     stores_of,
-    uc_energy,
 )
 
 MOST_DESIGNS = 20_000
 MOST_ROUNDS = 6
+OVERCHARGED = "braking passes battery.maximum_charge_current; scenario.driving=forward would use the brakes"
 FIGURES = (
     "cost",
     "mass_kg",
@@ -70,7 +71,7 @@ class Sizing:
     work: Work
     prices: Prices
     own: Design
-    """The scenario as it is."""
+    """The scenario's own pack; with other cells, the nearest to it in energy."""
     designs: list[Design]
     """Cheapest first."""
     notes: list[str]
@@ -98,6 +99,9 @@ def measure(result: Result) -> dict[str, float]:
         speed = float(signals["load.vehicle_speed"][1:].mean()) if "load.vehicle_speed" in signals else 0.0
         if speed > 0 and not setup.system.models["load"].parameters.get("peak_power"):  # A bench goes nowhere.
             found["range_km"] = found["endurance_h"] * 3.6 * speed
+    found["overcharged"] = float(
+        any(each.signal == "battery.current" and each.limit <= 0 for each in result.violations)
+    )
     return found
 
 
@@ -142,6 +146,7 @@ class _Search:
             design.faults.append(outcome.error)
             return True
         metrics = dict(outcome.metrics)
+        overcharged = metrics.pop("overcharged")
         if (peak := metrics.pop("converter_kW", 0.0)) > design.figures["converter_kW"]:
             if self.bare_mass is not None and self.prices.converter_mass and not last:
                 self._weigh(design, _rating(peak))
@@ -159,7 +164,10 @@ class _Search:
             design.faults.append("load is unmet")
         if metrics.get("off_trace_s"):
             design.faults.append("the vehicle falls behind its cycle")
-        design.faults += [f"{signal} passes its limit" for signal in outcome.broken.split()]
+        design.faults += [
+            OVERCHARGED if overcharged and signal == "battery.current" else f"{signal} passes its limit"
+            for signal in outcome.broken.split()
+        ]
         return True
 
     def run(self, designs: Sequence[Design]) -> None:
@@ -191,13 +199,15 @@ def _without_counts(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in COUNTS}
 
 
-def _designs(work: Work, scenario: Scenario, topologies: Sequence[str], axes: Sequence[Axis]) -> Iterator[Design]:
+def _designs(
+    work: Work, scenario: Scenario, topologies: Sequence[str], axes: Sequence[Axis], shares: Mapping[str, float]
+) -> Iterator[Design]:
     for topology in topologies:
         settings = {**_without_counts(work.settings), "scenario.topology": topology}
         known, slots = work.variants[0].known(settings), work.variants[0].configured(settings).slots
         # Options for a store that the scenario's own topology lacks take effect only here.
         described = replace(scenario, slots={**scenario.slots, **{name: slots[name] for name in stores_of(topology)}})
-        candidates = Candidates(described, given_counts(axes, work.settings))
+        candidates = Candidates(described, given_counts(axes, work.settings), shares)
         others = [axis for axis in axes if axis.key not in COUNTS and axis.key in known]
         for counts in candidates.counts(topology):
             sizes = [f"{s}{counts[f'{s}.series']}s{counts[f'{s}.parallel']}p" for s in stores_of(topology)]
@@ -226,17 +236,18 @@ def _judge(design: Design, bounds: Sequence[tuple[str, float, float, str]]) -> N
             design.faults.append(f"{name} is {'above' if sign > 0 else 'below'} {bound:g}")
 
 
-def _bare_mass(work: Work, own: Design) -> float | None:
+def _bare_mass(work: Work, own: Design, carried: float) -> float | None:
+    """``carried`` is the mass of the pack that ``load.mass`` includes."""
     load = work.setup(own.case()).system.models["load"].parameters
     if "mass" not in load or load.get("peak_power", 0.0) > 0:
         return None
-    if own.figures["mass_kg"] >= load["mass"]:
+    if carried >= load["mass"]:
         raise InputError(
-            f"The scenario's own pack weighs {own.figures['mass_kg']:.4g} kg, and load.mass, which includes it, is "
+            f"The scenario's own pack weighs {carried:.4g} kg, and load.mass, which includes it, is "
             f"{load['mass']:.4g} kg. Check --battery-specific-energy and --uc-specific-energy (Wh/kg), or load.mass."
         )
-    own.figures["vehicle_mass_kg"] = load["mass"]
-    return load["mass"] - own.figures["mass_kg"]
+    own.figures["vehicle_mass_kg"] = load["mass"] + (own.figures["mass_kg"] - carried)
+    return load["mass"] - carried
 
 
 def _edge_notes(designs: Sequence[Design]) -> Iterator[str]:
@@ -250,6 +261,7 @@ def _edge_notes(designs: Sequence[Design]) -> Iterator[str]:
 
 def size_pack(
     work: Work,
+    original: Scenario,
     topologies: Sequence[str],
     axes: Sequence[Axis],
     prices: Prices,
@@ -258,15 +270,23 @@ def size_pack(
     scheduler: str | None,
     progress: Progress | None,
 ) -> Sizing:
-    """``requirements`` are the least and the most that figures and metrics may be."""
+    """``original`` is the scenario before any option changed its cells: the vehicle was made for that pack.
+
+    ``requirements`` are the least and the most that figures and metrics may be.
+    """
     work, bounds, variant = replace(work, measure=measure), _bounds(*requirements), work.variants[0]
     scenario = variant.configured(_without_counts(work.settings))
-    designs = list(islice(_designs(work, scenario, topologies, axes), MOST_DESIGNS + 1))
+    plate = store_plate(scenario)
+    present = store_energies(plate)
+    before = {**present, **store_energies(store_plate(original))}
+    shares = {store: before[store] / energy if energy > 0 else 1.0 for store, energy in present.items()}
+    designs = list(islice(_designs(work, scenario, topologies, axes, shares), MOST_DESIGNS + 1))
     if len(designs) > MOST_DESIGNS:
         raise InputError(f"That is more than the limit of {MOST_DESIGNS:,} designs. Give --vary fewer values.")
-    plate = store_plate(scenario)
-    counts = [key for key in COUNTS if key.partition(".")[0] in stores_of(scenario.topology)]
-    own = Design(scenario.topology, {key: int(plate[key.replace(".", "_")]) for key in counts}, scenario.name)
+    own, stores = Design(scenario.topology, {}, scenario.name), stores_of(scenario.topology)
+    for store in stores:
+        own.settings[f"{store}.series"] = int(plate[f"{store}_series"])
+        own.settings[f"{store}.parallel"] = max(round(plate[f"{store}_parallel"] * shares[store]), 1)
 
     with dispatcher(work, jobs, scheduler) as workers:
         search = _Search(work, prices, workers, progress)
@@ -277,7 +297,8 @@ def size_pack(
         for name, _, _, flag in bounds:
             if name not in own.metrics and name not in FIGURES:
                 raise unknown("figure or metric", name, [*own.metrics, *FIGURES], flag)
-        search.bare_mass = _bare_mass(work, own)
+        battery, uc = (before[store] if store in stores else 0.0 for store in ("battery", "uc"))
+        search.bare_mass = _bare_mass(work, own, prices.totals(battery, uc, own.figures["converter_kW"])[1])
         for design in designs:
             search.describe(design)
         search.run([design for design in designs if not design.faults])
