@@ -19,7 +19,6 @@ from hess_fmu.cosim.setup import resolve
 from hess_fmu.export.fused import run_fused
 
 PEER_STEPS = 500
-REPEATS = (1, 10, 100)
 
 
 def city_car(repeats=1):
@@ -66,7 +65,7 @@ def engines():
     system = city_car()
     python, native, fused = (step_time(system, engine) for engine in ("python", "native", "fused"))
     step = f"step of city-car ({len(system.models)} parts, {len(system.outputs())} signals)"
-    show(f"`python`, {step}", python, "thevenin's take_step, one cell", thevenin_step_time(), "us")
+    show(f"`python`, {step}", python, "thevenin's take_step, one cell", thevenin_step_time(), "us", "at most 0.5")
     show(f"`native`, {step}", native, "`python`", python, "us")
     show(f"`fused`, {step}", fused, "`python`", python, "us", "at most 0.01")
     show(f"`fused`, {step}", fused, "FASTSim's electric car", fastsim_step_time(), "us", "at most 0.033")
@@ -75,21 +74,29 @@ def engines():
     show("`fused`, overhead of a run", overhead, "a run of UDDS", fused * system.steps, "us")
 
 
-def peak_memory(system):
-    tracemalloc.start()
-    signals = run_fused(system, system.outputs())
+def peak_memory(system, engine):
+    if engine == "fused":
+        tracemalloc.start()
+        signals = run_fused(system, system.outputs())
+    else:
+        with Master(system, engine) as master:
+            tracemalloc.start()
+            signals = master.run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6, signals.nbytes / 1e6
 
 
 def scaling():
-    shortest = step_time(city_car(REPEATS[0]), "fused")
-    for repeats in REPEATS[1:]:
-        system = city_car(repeats)
-        show(f"`fused`, step of {repeats} cycles", step_time(system, "fused"), "of one cycle", shortest, "us")
-        peak, signals = peak_memory(system)
-        show(f"`fused`, peak memory of {repeats} cycles", peak, "its signals", signals, "MB")
+    """The cost of a step, and the memory, of a run ten times as long."""
+    for engine in ("python", "native", "fused"):
+        short = city_car() if engine == "fused" else replace(city_car(), steps=3000)
+        long = replace(city_car(10), steps=10 * short.steps)
+        costs = [(step_time(long, engine), step_time(short, engine)) for _ in range(2)]
+        ours, theirs = map(min, zip(*costs, strict=True))
+        show(f"`{engine}`, step of a run ten times as long", ours, "of the short run", theirs, "us", "at most 1.1")
+        peak, signals = peak_memory(long, engine)
+        show(f"`{engine}`, its peak memory", peak, "its signals", signals, "MB", "near 1")
 
 
 def command_time(cache, *arguments):
@@ -105,6 +112,9 @@ def commands():
         show("`hess run`, empty cache", command_time(cache, *run), "the target", 30, "s", "below 1")
         repeated = min(command_time(cache, *run) for _ in range(5))
         show("`hess run`, repeated", repeated, "the target", 1.5, "s", "below 1")
+        for arguments, target in ((("run", "mild-hybrid"), 3), (("--help",), 0.3)):
+            seconds = min(command_time(cache, *arguments) for _ in range(4))
+            show(f"`hess {' '.join(arguments)}`, repeated", seconds, "the target", target, "s", "below 1")
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
         seconds = command_time(cache, "build", "esr", "--native", "--out", out)
         show("`hess build esr --native`, empty cache", seconds, "the target", 60, "s", "below 1")

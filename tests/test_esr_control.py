@@ -109,4 +109,4 @@ def test_the_study_is_honest():
     assert {row["verdict"] for row in ran if "order of losses" in row["quantity"]} == {"reproduced"}
     assert {row["verdict"] for row in ran if "ESR: loss (J)" in row["quantity"]} == {"not reproduced"}
     assert all("chosen to match" in row["note"] for row in ran if "rule:" in row["quantity"])
-    assert all("Tolerance" in row["note"] for row in ran if isinstance(row["obtained"], float))
+    assert all(" / " in row["tolerance"] for row in ran if isinstance(row["obtained"], float))

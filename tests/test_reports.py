@@ -28,7 +28,7 @@ COMMANDS = {
     "compare": "compare hostile.toml --controllers esr,high-pass,optimum",
     "fit": "fit battery pulses.csv",
     "sensitivity": "sensitivity hostile.toml --vary uc.capacitance=300..500 --vary load.mass=900..1300 --samples 16",
-    "size": "size hostile.toml --topologies capacitor-semiactive",
+    "size": "size hostile.toml --topologies capacitor-semiactive --set load.peak_power=40",
     "reproduce": "reproduce power-capability",
     "maps": "reproduce topologies",
 }
