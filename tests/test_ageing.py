@@ -59,3 +59,10 @@ def test_life_counts_the_recharge():
     steady = {"load.mean_current": 2.5, "load.step_up": 0, "battery.heat_capacity": 1e9}
     hours = hess_fmu.run("pulse-battery-only", settings=steady).metrics["battery_life_h"]
     assert hours * 1.1 == pytest.approx(100 / aged("monotonic", 0.5, 298.15, 100).life_used)
+
+
+def test_draining_the_ultracapacitor_buys_no_life():
+    """On so short a trip, the MPC serves a third of the load from what the UC held at the start."""
+    lives = [hess_fmu.run("city-car", cycle="nycc", controller=name).metrics for name in ("adaptive-mpc", "optimum")]
+    assert lives[0]["battery_throughput_As"] < 0.7 * lives[1]["battery_throughput_As"]
+    assert lives[0]["battery_life_h"] == pytest.approx(lives[1]["battery_life_h"], rel=0.1)

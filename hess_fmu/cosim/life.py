@@ -19,9 +19,12 @@ def _default_law() -> Model:
     return Model(built_in("ageing"))
 
 
-def projected_life(setup: Setup, signals: Mapping[str, Column]) -> dict[str, float]:
+def projected_life(setup: Setup, signals: Mapping[str, Column], owed: float) -> dict[str, float]:
     """The run's own wear, from the slot ``ageing`` or else from its equations on the recorded signals, and that of
-    charging the battery back to where it began."""
+    charging the battery back to where it began.
+
+    ``owed`` is the charge that would refill the ultracapacitor. It passes the battery twice: out, and back in.
+    """
     step, steps, capacity = setup.system.step, setup.system.steps, setup.nameplate["battery_capacity"]
     model = setup.system.models.get("ageing")
     law = (model if model and model.name == "ageing" else _default_law()).instantiate(battery_capacity=capacity)
@@ -30,7 +33,9 @@ def projected_life(setup: Setup, signals: Mapping[str, Column]) -> dict[str, flo
     law.battery_current = RECHARGE_RATE * capacity
     if temperature is not None:
         law.battery_temperature = float(temperature[0])
-    law.damage = law.derivatives()["damage"] * max(float(current.sum()) * step, 0.0) / law.battery_current
+    law.damage = (
+        law.derivatives()["damage"] * (max(float(current.sum()) * step + owed, 0.0) + owed) / law.battery_current
+    )
     if "ageing.life_used" in signals:
         used = law.outputs()["life_used"] + signals["ageing.life_used"][-1]
     else:

@@ -195,7 +195,8 @@ def metrics(setup: Setup, signals: Signals, terms: Mapping[str, float], broken: 
         **dict.fromkeys(("uc_voltage_min_V", "uc_voltage_max_V", "uc_voltage_final_V"), 0.0),
     }
     if "battery" in system.models:
-        figures |= _battery_metrics(setup, signals, terms, loss) | projected_life(setup, signals)
+        figures |= _battery_metrics(setup, signals, terms, loss)
+        figures |= projected_life(setup, signals, figures["corrected_throughput_As"] - figures["battery_throughput_As"])
     if "uc" in system.models:
         voltage = signals[uc_voltage_signal(signals)]
         figures |= {

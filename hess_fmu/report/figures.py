@@ -88,9 +88,10 @@ def _plot(plot: Plot) -> dict[str, Any]:
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
     reach = max(high - low, 0.05 * max(abs(low), abs(high)))
     line = {"color": "#b91c1c", "width": 1, "dash": "dot"}
-    label = {"text": "limit", "textposition": "end", "yanchor": "top", "font": {"size": 10, "color": "#b91c1c"}}
+    label = {"text": "limit", "textposition": "end", "font": {"size": 10, "color": "#b91c1c"}}
     shapes = [
-        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit, "line": line, "label": label}
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit, "line": line}
+        | {"label": {**label, "yanchor": "top" if limit > (low + high) / 2 else "bottom"}}
         for limit in map(float, plot.limits)
         if low - 2 * reach <= limit <= high + 2 * reach
     ]

@@ -19,7 +19,7 @@ _COLUMNS = {
     "cost": ("cost", 1.0),
     "mass_kg": ("mass kg", 1.0),
     "corrected_loss_J": ("loss kJ", 1e-3),
-    "corrected_life_h": ("life h", 1.0),
+    "battery_life_h": ("life h", 1.0),
     "range_km": ("range km", 1.0),
     "endurance_h": ("endurance h", 1.0),
     "converter_kW": ("converter kW", 1.0),
@@ -28,7 +28,7 @@ _BEST = {
     "cost": "cheapest",
     "mass_kg": "lightest",
     "corrected_loss_J": "least loss",
-    "corrected_life_h": "longest life",
+    "battery_life_h": "longest life",
 }
 _GREY, _BLACK = 10, 9
 
@@ -134,10 +134,10 @@ def _plots(study: Sizing) -> Iterator[Plot]:
         "cost": "Cost",
         "mass_kg": "Mass, kg",
         "corrected_loss_J": "Loss, kJ",
-        "corrected_life_h": "Battery life, h",
+        "battery_life_h": "Battery life, h",
     }
     dominated = [design for design in study.designs if not design.faults and not design.on_front]
-    loss, life = "corrected_loss_J", "corrected_life_h"
+    loss, life = "corrected_loss_J", "battery_life_h"
     for x, y in (("cost", loss), ("cost", life), ("mass_kg", loss), ("mass_kg", life)):
         series = list(_series("off the front", dominated, x, y, _GREY))
         for topology, colour in zip(TOPOLOGIES, (0, 1, 2, 4, 5), strict=True):
@@ -160,7 +160,7 @@ def sizing_page(study: Sizing, command: str) -> Page:
             ("cost", "Least cost", ""),
             ("mass_kg", "Least mass", "kg"),
             ("corrected_loss_J", "Least loss", "kJ"),
-            ("corrected_life_h", "Longest battery life", "h"),
+            ("battery_life_h", "Longest battery life", "h"),
         )
         if _BEST[name] in best
     ]

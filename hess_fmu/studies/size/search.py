@@ -36,7 +36,7 @@ FIGURES = (
     "cost",
     "mass_kg",
     "corrected_loss_J",
-    "corrected_life_h",
+    "battery_life_h",
     "endurance_h",
     "range_km",
     "battery_energy_Wh",
@@ -44,7 +44,7 @@ FIGURES = (
     "converter_kW",
     "vehicle_mass_kg",
 )
-OBJECTIVES = {"cost": 1.0, "mass_kg": 1.0, "corrected_loss_J": 1.0, "corrected_life_h": -1.0}
+OBJECTIVES = {"cost": 1.0, "mass_kg": 1.0, "corrected_loss_J": 1.0, "battery_life_h": -1.0}
 """With the sign that makes less better."""
 
 
@@ -157,9 +157,7 @@ class _Search:
         design.figures |= {name: metrics.pop(name) for name in ("endurance_h", "range_km") if name in metrics}
         design.metrics, design.figures["corrected_loss_J"] = metrics, metrics["corrected_loss_J"]
         if "battery" in stores_of(design.topology):
-            throughput, corrected = metrics["battery_throughput_As"], metrics["corrected_throughput_As"]
-            share = throughput / corrected if throughput > 0 and corrected > 0 else 1.0
-            design.figures["corrected_life_h"] = metrics["battery_life_h"] * share
+            design.figures["battery_life_h"] = metrics["battery_life_h"]
         if metrics["unmet_J"] > UNMET_SHARE * max(abs(metrics["load_J"]), 1.0):
             design.faults.append("load is unmet")
         if metrics.get("off_trace_s"):
