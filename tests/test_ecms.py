@@ -13,6 +13,7 @@ from hess_fmu.cosim.setup import resolve
 from hess_fmu.files.cycle import Cycle
 from hess_fmu.files.cycles import load_cycle
 from hess_fmu.studies.running import run_scenario
+from hess_fmu.studies.tune import CYCLES, make_trips
 
 BENCHES = ("bench-capacitor-semiactive", "bench-battery-semiactive")
 SCENARIOS = (*BENCHES, "city-car")
@@ -78,7 +79,7 @@ def test_it_keeps_the_limits_on_the_other_held_out_cycles(name, cycle, shared):
 def test_its_mean_gap_to_the_optimum_is_as_documented(shared):
     gaps = [score(BENCHES[0], cycle, "ecms") / score(BENCHES[0], cycle, "optimum") - 1 for cycle in held_out(shared)]
     assert min(gaps) > 0
-    assert np.mean(gaps) == pytest.approx(0.12, abs=0.003)
+    assert np.mean(gaps) == pytest.approx(0.127, abs=0.003)
 
 
 def test_it_has_no_preview():
@@ -115,9 +116,15 @@ def test_it_finds_the_mass_and_the_road_load_on_hills():
     assert signals["controller.road_load"][-1] == pytest.approx(signals["load.load_power"][-1], rel=1e-6)
 
 
-def test_learning_pays_on_a_cycle_that_it_was_not_tuned_on():
-    learning, fixed = (run(BENCHES[0], "nedc", **more) for more in ({}, {"controller__learning_rate": 0}))
-    assert learning.metrics["corrected_score"] < fixed.metrics["corrected_score"]
+def test_learning_pays_on_variations_that_it_was_not_tuned_on():
+    trips = make_trips(scenario_of(BENCHES[0], "udds"), {name: name for name in CYCLES}, 4, seed=1)
+    varied = [trip for name, trip in trips.items() if name not in CYCLES]
+
+    def mean_logarithm(settings):
+        results = [run_scenario(configure(trip, settings=settings), keep_signals=False) for trip in varied]
+        return np.mean([np.log(result.metrics["corrected_score"]) for result in results])
+
+    assert mean_logarithm({}) < mean_logarithm({"controller.learning_rate": 0})
 
 
 def test_for_throughput_it_never_charges_the_battery_while_there_is_room():

@@ -58,15 +58,21 @@ def test_it_finds_the_closed_form_share_for_a_users_controller(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["nycc", "hwfet", "wltc3b"])
-def test_variations_are_seeded_whole_and_gentler(name):
-    cycle = load_cycle(name)
+def test_variations_are_seeded_and_made_of_whole_legs(name):
+    cycle, other = load_cycle(name), load_cycle("us06")
     for seed in range(10):
-        first, again = (vary(cycle, "trip", np.random.default_rng(seed), hilly=True) for _ in range(2))
+        first, again = (vary(cycle, [other], "trip", np.random.default_rng(seed), hilly=True) for _ in range(2))
         assert np.array_equal(first.speed, again.speed)
         assert first.speed[0] == first.speed[-1] == 0
-        assert 0.6 * cycle.duration <= first.duration <= cycle.duration
-        assert np.abs(np.diff(first.speed)).max() < np.abs(np.diff(cycle.speed)).max()
+        assert 0.3 * 0.8 * cycle.duration <= first.duration <= 1.3 * (cycle.duration + other.duration)
+        assert np.abs(np.diff(first.speed)).max() < max(np.abs(np.diff(each.speed)).max() for each in (cycle, other))
         assert 0.005 < np.abs(first.grade).max() < 0.04
+
+
+def test_a_trace_that_ends_at_speed_is_neither_cut_nor_joined():
+    cycle = Cycle("moving", np.arange(6.0), np.array([4.0, 2, 0, 2, 0, 3]), np.zeros(6))
+    varied = vary(cycle, [load_cycle("nycc")], "trip", np.random.default_rng(0), hilly=False)
+    assert varied.speed / varied.speed[0] == pytest.approx(cycle.speed / 4)
 
 
 @pytest.mark.parametrize(
@@ -99,5 +105,5 @@ def test_it_never_replaces_a_file_that_the_result_extends(tmp_path):
 
 @pytest.mark.slow
 def test_the_shipped_parameters_are_the_commands_output():
-    shipped = load_scenario("city-car").controllers["ecms"]
-    assert hess_fmu.tune("city-car", fresh=True).parameters == pytest.approx(shipped, rel=0.05)
+    shipped = load_scenario(BENCH).controllers["ecms"]
+    assert hess_fmu.tune(BENCH, fresh=True).parameters == pytest.approx(shipped, rel=0.05)

@@ -29,16 +29,20 @@ FILL_TIME = 300.0
 """Seconds. The power that fills the window in this time is the pack's own scale of power."""
 MARGIN = 0.002
 """Share of the window that is left unused at each end."""
-TOWN_SPEED = 10.0
-"""m/s. Speed below this says nothing of how long the load will last."""
+LEG_TIME = 200.0
+"""Seconds since the last stop at which half of a leg is taken to be over."""
+ROAD_SPEED = 20.0
+"""m/s. The scale of speed."""
 HARD_BRAKING = 4.0
 """m/s2, for which room is kept."""
 STRAIN = 0.85
 """Share of the battery's limit above which a load counts towards the worst surge."""
 MOST_RESERVE, MOST_ROOM = 0.8, 0.5
 """Shares of the window: the most that is kept for a surge, and for a hard stop that has not begun."""
-CANDIDATES = tuple(product((0.1, 0.8, 1.5, 2.2, 3.0), (0.2, 0.55, 0.9, 1.25, 1.6)))
-"""The factors (a, b) that are tried."""
+CANDIDATES = tuple(product((-1, 0, 1), repeat=2))
+"""The pairs (a, b) that are tried."""
+DOUBT = 0.7
+"""At the start, a candidate weighs exp(-DOUBT * (a^2 + b^2))."""
 
 
 class Situation(NamedTuple):
@@ -47,8 +51,8 @@ class Situation(NamedTuple):
     mean: Value
     road: Value
     kinetic: Value
-    open_road: Value
-    """The part of the kinetic energy that is above the speed of town traffic."""
+    ahead: Value
+    """The share of this leg that is taken to lie ahead."""
     battery_loss: Value
     """The battery side's loss over the square of its power."""
     least: Value
@@ -68,45 +72,57 @@ class Ecms(Controller):
         B^2 + w * (L - B)^2 + penalty * max(-B, 0) + 2 * p * (L - B)
 
     The best price is constant until the ultracapacitor is full or empty, and only a preview could tell it. With E the
-    energy in a window W, K the vehicle's kinetic energy and K' the part of it above 10 m/s, it is estimated as
+    energy in a window W, s = 1 - E / W, P = W / 300 s, K the vehicle's kinetic energy, A = L - road the load that
+    accelerates it, and f = 200 s / (200 s + time since the last stop), it is estimated for loss and rms as
 
-        loss, rms:    p = mean_share * mean load + (a * base_price + price_feedback * (1 - E / W)) * W / 300 s
-                          + b * (K' / speed_time + road_share * road)
-        throughput:   p = drain_road_share * road + (drain_level * W - E) / drain_time
+        p = mean_share * mean load + P * (base_price * f + price_feedback * s + a * base_spread)
+            + P * start_price * 100 s / (100 s + time) + (1 + b * speed_spread) * (1 + f) / 2 * K / speed_time
+            + road_share * road * s^3 + push_share * A * speed / (20 m/s)
 
-    and held below  room_road_share * road + (W - E - kinetic_share * K) / room_time,  which leaves room for braking.
-    For loss and rms it also rises as the road load nears the battery's limit, and has a floor set by the mean load.
+    and held between  1.5 * mean load * s  and a cap that leaves room for braking:
 
-    The mass and the road load come from the load and the speed. A grid of pairs (a, b) runs on a model of the pack, and
-    the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for loads past
-    the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
+        room_road_share * road + room_push_share * A + (W - E - kinetic_share * K) / room_time
+
+    For throughput it is the lesser of
+
+        drain_road_share * road + (drain_level * W - E) / drain_time
+        headroom_road_share * road + ((1 - drain_headroom) * W - E - kinetic_share * K) / headroom_time
+
+    The mass and the road load come from the load and the speed. Nine pairs (a, b) of -1, 0 and 1 run on a model of the
+    pack, and the controller takes their mean, weighted by how well each would have done so far. A reserve is kept for
+    loads past the battery's limit. Where both cannot hold, the ultracapacitor's limits come before the battery's.
 
     `hess tune` fits the parameters to a pack.
     """
 
     objective = Option("loss", "What is made least", choices=("loss", "throughput", "rms"))
-    mean_share = Parameter(0.27, "1", "Loss and rms: share of the mean load in the price", minimum=0)
-    base_price = Parameter(0.39, "1", "Loss and rms: price added to that, over W / 300 s", minimum=0)
-    price_feedback = Parameter(0.4, "1", "Loss and rms: its rise from full to empty, over W / 300 s", minimum=0)
-    speed_time = Parameter(70.0, "s", "Loss and rms: kinetic energy above town speed over its price", minimum=1e-3)
-    road_share = Parameter(0.1, "1", "Loss and rms: share of the road load in the price", minimum=0)
-    learning_rate = Parameter(15.0, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
-    learning_spread = Parameter(0.33, "1", "Loss and rms: expected distance of b from 1; twice it for a", minimum=0.05)
-    drain_level = Parameter(0.15, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
-    drain_time = Parameter(110.0, "s", "Throughput: time constant of that draining", minimum=1e-3)
-    drain_road_share = Parameter(0.35, "1", "Throughput: share of the road load in the price", minimum=0)
-    drain_headroom = Parameter(0.55, "1", "Throughput: share of the window kept for descents", minimum=0, maximum=1)
-    kinetic_share = Parameter(0.5, "1", "Share of the kinetic energy for which room is left", minimum=0)
-    room_time = Parameter(20.0, "s", "Time constant with which that room is made", minimum=1e-3)
-    room_road_share = Parameter(0.75, "1", "Share of the road load in the highest price", minimum=0)
-    least_reserve = Parameter(0.22, "1", "Loss and rms, on the bus: share of the window always kept", minimum=0)
-    surge_share = Parameter(0.65, "1", "Share of the battery's limit above which a load is a surge", minimum=0)
-    surge_time = Parameter(2.0, "s", "Reserve over the power of a surge", minimum=0)
-    strain_price = Parameter(
-        0.1, "1", "Loss and rms: price added as the road load nears the battery's limit", minimum=0
-    )
-    reserve_gain = Parameter(0.4, "1", "Reserve over the energy of the worst surge so far", minimum=0)
-    reserve_time = Parameter(2.0, "s", "Time constant with which the energy settles on the reserve", minimum=1e-3)
+    mean_share = Parameter(0.5, "1", "Loss and rms: share of the mean load in the price", minimum=0)
+    base_price = Parameter(0.2, "1", "Loss and rms: price added at a stop, over W / 300 s", minimum=0)
+    start_price = Parameter(0.46, "1", "Loss and rms: price added at the start, over W / 300 s", minimum=0)
+    price_feedback = Parameter(0.19, "1", "Loss and rms: its rise from full to empty, over W / 300 s", minimum=0)
+    speed_time = Parameter(64.0, "s", "Loss and rms: kinetic energy over its price", minimum=1e-3)
+    road_share = Parameter(0.12, "1", "Loss and rms: share of the road load in the price when empty", minimum=0)
+    push_share = Parameter(0.044, "1", "Loss and rms: share of the accelerating load, at 20 m/s", minimum=0)
+    learning_rate = Parameter(5.8, "1", "Loss and rms: weight of the trip so far; 0 for no learning", minimum=0)
+    base_spread = Parameter(0.135, "1", "Loss and rms: most that learning adds, over W / 300 s", minimum=0)
+    speed_spread = Parameter(0.375, "1", "Loss and rms: most that it adds to the speed term, as a share", minimum=0)
+    room_time = Parameter(18.5, "s", "Loss and rms: time constant of making room for braking", minimum=1e-3)
+    room_road_share = Parameter(0.8, "1", "Loss and rms: share of the road load in the cap", minimum=0)
+    room_push_share = Parameter(0.1, "1", "Loss and rms: share of the accelerating load in the cap", minimum=0)
+    least_reserve = Parameter(0.2, "1", "Loss and rms, on the bus: share of the window always kept", minimum=0)
+    reserve_gain = Parameter(1.0, "1", "Loss and rms: reserve over the energy of the worst surge so far", minimum=0)
+    reserve_time = Parameter(4.0, "s", "Loss and rms: time constant of settling on the reserve", minimum=1e-3)
+    kinetic_share = Parameter(0.62, "1", "Share of the kinetic energy for which room is left", minimum=0)
+    uc_weight = Parameter(2.4, "1", "Throughput: factor on w", minimum=0)
+    drain_level = Parameter(0.3, "1", "Throughput: share of the window to drain to", minimum=0, maximum=1)
+    drain_time = Parameter(160.0, "s", "Throughput: time constant of that draining", minimum=1e-3)
+    drain_road_share = Parameter(0.6, "1", "Throughput: share of the road load in the price", minimum=0)
+    drain_headroom = Parameter(0.35, "1", "Throughput: share of the window kept for descents", minimum=0, maximum=1)
+    headroom_time = Parameter(4.0, "s", "Throughput: time constant of making room for braking", minimum=1e-3)
+    headroom_road_share = Parameter(1.7, "1", "Throughput: share of the road load in the cap", minimum=0)
+    surge_share = Parameter(0.35, "1", "Throughput: share of the battery's limit where a surge begins", minimum=0)
+    surge_time = Parameter(0.7, "s", "Throughput: reserve over the power of a surge", minimum=0)
+    surge_gain = Parameter(0.15, "1", "Throughput: reserve over the energy of the worst surge so far", minimum=0)
 
     uc_on_bus = nameplate("uc_on_bus")
     battery_capacity = nameplate("battery_capacity")
@@ -130,6 +146,7 @@ class Ecms(Controller):
     converter_maximum_current = nameplate("converter_maximum_current")
 
     age = State("s", "Time since the first sample")
+    leg_age = State("s", "Time since the vehicle last stood")
     fast_load = State("W", "Load through the fast filter")
     slow_load = State("W", "That through the slow filter")
     fast_motion = State("m2/s2", "Half the speed squared, through the fast filter")
@@ -146,7 +163,6 @@ class Ecms(Controller):
     for _number in range(1, len(CANDIDATES) + 1):
         vars()[f"energy_{_number}"] = State("J", f"Energy that candidate {_number} would have")
         vars()[f"cost_{_number}"] = State("1", f"Cost of candidate {_number} so far, in W2.s")
-        vars()[f"stored_{_number}"] = State("J", f"Energy that candidate {_number} has stored, fading as its cost")
 
     def requirements(self) -> Values:
         return {
@@ -242,6 +258,7 @@ class Ecms(Controller):
         span = maximum(minimum(self.age + PRIOR_TIME, MEMORY), step)
         return {
             "age": self.age + step,
+            "leg_age": where(absolute(self.vehicle_speed) > 0.5, self.leg_age + step, 0.0),
             "fast_load": load,
             "slow_load": slow_load,
             "fast_motion": before + rate * step,
@@ -268,9 +285,11 @@ class Ecms(Controller):
         states = {**self.watch_vehicle(), **self.watch_surges(most)}
         mass, speed = states["mass"], absolute(self.vehicle_speed)
         kinetic = mass * speed * speed / 2
-        reserve = self.surge_time * states["surge"] + self.reserve_gain * states["worst_deficit"]
-        kept = 2 * MARGIN + (0.0 if self.objective == "throughput" else self.least_reserve * self.uc_on_bus)
-        reserve = minimum(reserve + kept * self.window, MOST_RESERVE * self.window)
+        if self.objective == "throughput":
+            reserve = self.surge_time * states["surge"] + self.surge_gain * states["worst_deficit"]
+        else:
+            reserve = self.reserve_gain * states["worst_deficit"] + self.least_reserve * self.uc_on_bus * self.window
+        reserve = minimum(reserve + 2 * MARGIN * self.window, MOST_RESERVE * self.window)
 
         def overflow(braking: Value) -> Value:
             """The energy past the battery's limit in a stop at constant force, where the power falls in a line."""
@@ -279,8 +298,8 @@ class Ecms(Controller):
         feared = minimum(overflow(mass * speed * HARD_BRAKING), MOST_ROOM * self.window)
         ceiling = (1 - MARGIN) * self.window - maximum(feared, overflow(-self.load_power))
         mean = maximum(states["mean_load"], 0.0)
-        open_road = maximum(kinetic - mass * TOWN_SPEED**2 / 2, 0.0)
-        now = Situation(mean, states["road_load"], kinetic, open_road, battery_loss, least, most, reserve, ceiling)
+        ahead = LEG_TIME / (LEG_TIME + states["leg_age"])
+        now = Situation(mean, states["road_load"], kinetic, ahead, battery_loss, least, most, reserve, ceiling)
         return now, states
 
     # The split
@@ -290,26 +309,31 @@ class Ecms(Controller):
         if self.objective == "rms":
             return 2 * now.mean * self.uc_loss(energy), 0.0
         efficiency = self.converter(self.uc_on_bus)[1]
-        wasted = 1 / efficiency + (efficiency if self.objective == "throughput" else -efficiency)
-        return self.uc_loss(energy) / now.battery_loss, wasted / now.battery_loss
+        weight = self.uc_loss(energy) / now.battery_loss
+        if self.objective == "throughput":
+            return self.uc_weight * weight, (1 / efficiency + efficiency) / now.battery_loss
+        return weight, (1 / efficiency - efficiency) / now.battery_loss
 
     def price_at(self, now: Situation, energy: Value, a: Value, b: Value) -> Value:
-        window = self.window
+        window, scale = self.window, self.window / FILL_TIME
         room = window - energy - self.kinetic_share * now.kinetic
         if self.objective == "throughput":
             price = self.drain_road_share * now.road + (self.drain_level * window - energy) / self.drain_time
-            room = room - self.drain_headroom * window
+            cap = self.headroom_road_share * now.road + (room - self.drain_headroom * window) / self.headroom_time
         else:
-            spent = 1 - energy * (1 / window)
-            price = self.mean_share * now.mean + window / FILL_TIME * (
-                a * self.base_price + self.price_feedback * spent
+            spent, push = 1 - energy * (1 / window), self.load_power - now.road
+            base = self.base_price * now.ahead + self.start_price * PRIOR_TIME / (PRIOR_TIME + self.age)
+            price = (
+                self.mean_share * now.mean
+                + self.push_share * push * absolute(self.vehicle_speed) / ROAD_SPEED
+                + scale * (base + a * self.base_spread + self.price_feedback * spent)
+                + (1 + b * self.speed_spread) * ((1 + now.ahead) / 2 * now.kinetic / self.speed_time)
+                + self.road_share * now.road * spent * spent * spent
             )
-            price = price + b * (now.open_road / self.speed_time + self.road_share * now.road)
-            price = price + self.strain_price * maximum(now.road - now.most / 4, 0.0) * spent
             price = maximum(price, 1.5 * now.mean * spent)  # Or a load far above the pack's scale would empty it.
-        highest = self.room_road_share * now.road + room * (1 / self.room_time)
-        rounding = 0.15 * window / FILL_TIME
-        return (price + highest - sqrt((price - highest) * (price - highest) + rounding * rounding)) / 2
+            cap = self.room_road_share * now.road + self.room_push_share * push + room * (1 / self.room_time)
+        rounding = 0.3 * scale
+        return (price + cap - sqrt((price - cap) * (price - cap) + rounding * rounding)) / 2
 
     def choose(self, now: Situation, energy: Value, price: Value) -> Value:
         """The battery side's power that costs least at a price, within the reserve, the ceiling and its own limits."""
@@ -317,7 +341,8 @@ class Ecms(Controller):
         share = 1 / (1 + weight)
         power = (price + weight * load) * share
         power = maximum(power, minimum(power + penalty / 2 * share, 0.0))
-        power = maximum(power, load - (energy - now.reserve) * (1 / maximum(self.reserve_time, self.landing_time)))
+        settling = maximum(0.0 if self.objective == "throughput" else self.reserve_time, self.landing_time)
+        power = maximum(power, load - (energy - now.reserve) * (1 / settling))
         power = minimum(power, load + maximum(now.ceiling - energy, 0.0) * (1 / self.landing_time))
         return clip(power, now.least, now.most)
 
@@ -336,24 +361,22 @@ class Ecms(Controller):
             weight, penalty = self.weights(now, before)
             spent = power * power + weight * given * given + penalty * maximum(-power, 0.0)
             cost = keep * getattr(self, f"cost_{number}") + spent * step
-            stored = keep * getattr(self, f"stored_{number}") + after - before
-            states |= {f"energy_{number}": after, f"cost_{number}": cost, f"stored_{number}": stored}
-            # What it took from the ultracapacitor must be put back: at the mean load, and dearer when far from full.
-            owed = (window - after) * (window - after) * (1 / (6 * FILL_TIME)) - 2 * now.mean * stored
-            doubt = ((a - 1) ** 2 / 4 + (b - 1) ** 2) / (2 * self.learning_spread * self.learning_spread)
-            regrets.append(rate * (cost + owed) + doubt)
+            states |= {f"energy_{number}": after, f"cost_{number}": cost}
+            # What the ultracapacitor lacks must be put back: dearer under a high load, and when far from full.
+            owed = (window - after) * (now.mean + (window - after) * (1 / (6 * FILL_TIME)))
+            regrets.append(rate * (cost + owed) + DOUBT * (a * a + b * b))
         best = regrets[0]
         for regret in regrets:
             best = minimum(best, regret)
         odds = [exp(maximum(best - regret, -50.0)) for regret in regrets]
-        a, b = (sum(odd * pair[at] for odd, pair in zip(odds, CANDIDATES, strict=True)) / sum(odds) for at in (0, 1))
-        return a, b, states
+        means = [sum(odd * pair[at] for odd, pair in zip(odds, CANDIDATES, strict=True)) / sum(odds) for at in (0, 1)]
+        return means[0], means[1], states
 
     def sample(self) -> Values:
         voltage = maximum(self.uc_voltage + self.uc_resistance * self.uc_current, 1e-3)
         energy = self.energy_at(voltage)
         now, states = self.situation()
-        a, b, learnt = (1.0, 1.0, {}) if self.objective == "throughput" else self.learn(now, energy)
+        a, b, learnt = (0.0, 0.0, {}) if self.objective == "throughput" else self.learn(now, energy)
         price = self.price_at(now, energy, a, b)
         uc_power = clip(self.load_power - self.choose(now, energy, price), *self.uc_range(voltage, energy))
         return {**self.split(self.load_power - uc_power), **states, **learnt, "price": price}

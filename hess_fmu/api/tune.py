@@ -141,7 +141,7 @@ def tune(
     controller: str | Path = "ecms",
     cycles: Iterable[str | Path | Cycle] | str | None = None,
     parameters: Iterable[str] | str | None = None,
-    variations: int = 2,
+    variations: int = 6,
     evaluations: int = 400,
     penalty: float = 0.02,
     fresh: bool = False,
@@ -155,7 +155,7 @@ def tune(
 ) -> Tuning:
     """Fit a controller's parameters to a scenario's pack and objective, within its limits.
 
-    The cycles are by default NYCC, HD-UDDS, US06, HWFET and WLTC, each with ``variations`` gentler and hillier trips
+    The cycles are by default NYCC, HD-UDDS, US06, HWFET and WLTC, each with ``variations`` further trips
     drawn from ``seed``. The search starts from the scenario's values, or if ``fresh`` from the controller's defaults.
     ``penalty`` weighs broken limits against the score.
     """

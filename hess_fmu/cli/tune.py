@@ -19,8 +19,8 @@ def command(
         str | None, typer.Option("--parameters", metavar="A,B", help="Those to tune. Default: all that have an effect.")
     ] = None,
     variations: Annotated[
-        int, typer.Option("--variations", metavar="N", help="Gentler and hillier trips made from each cycle.")
-    ] = 2,
+        int, typer.Option("--variations", metavar="N", help="Further trips made from the legs of each cycle.")
+    ] = 6,
     evaluations: Annotated[int, typer.Option("--evaluations", metavar="N", help="Most parameter sets to try.")] = 400,
     penalty: Annotated[float, typer.Option("--penalty", metavar="X", help="Weight of broken limits.")] = 0.02,
     fresh: Annotated[

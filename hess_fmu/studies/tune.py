@@ -51,19 +51,34 @@ class Search:
     evaluations: int
 
 
-def vary(cycle: Cycle, name: str, random: np.random.Generator, *, hilly: bool) -> Cycle:
-    """A gentler trip: 60 to 100 % of a cycle's legs between stops, starting from any of them, at 60 to 95 % of the
-    speed. A hilly one has a rolling road too, with a grade of 1.5 % rms."""
+def legs(cycle: Cycle) -> list[np.ndarray]:
+    """The cycle, cut at its stops if it starts and ends at rest. A row has a step's duration, end speed and grade."""
     stops = np.flatnonzero((cycle.speed[1:] == 0) & (cycle.speed[:-1] > 0)) + 1
-    rows = np.arange(len(cycle.time) - 1)
-    if cycle.speed[0] == cycle.speed[-1] == 0 and len(stops) > 1:
-        rows = np.roll(rows, -random.choice(stops))
-        ends = np.flatnonzero(np.isin(rows + 1, stops)) + 1
-        last = int(np.searchsorted(ends, random.uniform(0.6, 1) * len(rows)))
-        rows = rows[: ends[min(last, len(ends) - 1)]]
-    time = np.concatenate([[0.0], np.diff(cycle.time)[rows].cumsum()])
-    rows = np.concatenate([rows[:1], rows + 1])
-    speed, grade = cycle.speed[rows] * random.uniform(0.6, 0.95), cycle.grade[rows]
+    rows = np.column_stack([np.diff(cycle.time), cycle.speed[1:], cycle.grade[1:]])
+    return np.split(rows, stops[:-1]) if _at_rest(cycle) else [rows]
+
+
+def _at_rest(cycle: Cycle) -> bool:
+    return bool(cycle.speed[0] == cycle.speed[-1] == 0)
+
+
+def vary(cycle: Cycle, others: Sequence[Cycle], name: str, random: np.random.Generator, *, hilly: bool) -> Cycle:
+    """Another trip: a run of 30 to 100 % of a cycle's legs between stops, and some legs drawn from ``others``, at 60 to
+    100 % of the speed and in 80 to 130 % of the time. A hilly one has a rolling road too, of 1.5 % rms grade."""
+
+    def turned(parts: list[np.ndarray]) -> list[np.ndarray]:
+        first = int(random.integers(len(parts)))
+        return parts[first:] + parts[:first]
+
+    chosen = turned(legs(cycle))
+    ends = np.cumsum([leg[:, 0].sum() for leg in chosen])
+    chosen = chosen[: np.searchsorted(ends, random.uniform(0.3, 1) * ends[-1]) + 1]
+    if pool := [leg for each in others if _at_rest(each) and _at_rest(cycle) for leg in legs(each)]:
+        chosen += [pool[at] for at in random.integers(len(pool), size=random.integers(len(pool) // 3 + 1))]
+    rows = np.concatenate(turned(chosen))
+    time = np.concatenate([[0.0], rows[:, 0].cumsum()]) * random.uniform(0.8, 1.3)
+    speed = np.concatenate([cycle.speed[:1], rows[:, 1]]) * random.uniform(0.6, 1)
+    grade = np.concatenate([rows[:1, 2], rows[:, 2]])
     if hilly:
         distance = np.concatenate([[0.0], (np.diff(time) * (speed[1:] + speed[:-1]) / 2).cumsum()])
         lengths = np.array([[500.0], [1300.0], [3400.0]]) * random.uniform(0.7, 1.4, (3, 1))
@@ -73,15 +88,17 @@ def vary(cycle: Cycle, name: str, random: np.random.Generator, *, hilly: bool) -
 
 
 def make_trips(scenario: Scenario, cycles: Mapping[str, Any], variations: int, seed: int) -> dict[str, Scenario]:
-    """The scenario on each cycle, and on the variations of each that is a speed trace. Every second one is hilly."""
-    random, trips = np.random.default_rng(seed), {}
+    """The scenario on each cycle, and on the variations of each that is a speed trace. One in three is hilly."""
+    random, trips, traces = np.random.default_rng(seed), {}, {}
     for name, source in cycles.items():
         trips[name] = scenario if source is None else configure(scenario, cycle=source)
         cycle = scenario_cycle(replace(trips[name], repeats=1))
         if cycle is not None and cycle.power is None and cycle.current is None:
-            for number in range(1, variations + 1):
-                varied = vary(cycle, f"{name}, variation {number}", random, hilly=number % 2 == 0)
-                trips[varied.name] = configure(scenario, cycle=varied)
+            traces[name] = cycle
+    for name, cycle in traces.items():
+        for number in range(1, variations + 1):
+            varied = vary(cycle, list(traces.values()), f"{name}, variation {number}", random, hilly=number % 3 == 2)
+            trips[varied.name] = configure(scenario, cycle=varied)
     return trips
 
 
@@ -110,7 +127,7 @@ def _outcome(result: Result) -> Outcome:
     return Outcome(result.metrics["corrected_score"], excess, flagged)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _setup(pickled: bytes) -> Setup:
     """A worker gets the same trips again and again, and resolving one costs as much as running it."""
     return resolve(pickle.loads(pickled))
