@@ -7,6 +7,7 @@ import tempfile
 import time
 import tracemalloc
 from dataclasses import replace
+from statistics import median
 
 import fastsim
 import thevenin
@@ -87,14 +88,24 @@ def peak_memory(system, engine):
     return peak / 1e6, signals.nbytes / 1e6
 
 
+def stepping_time(system, engine, runs):
+    """Seconds for several runs whose signals are all kept, so that each fills memory of its own."""
+    if engine == "fused":
+        return best_time(lambda: [run_fused(system, system.outputs()) for _ in range(runs)], 1)
+    seconds = 0.0
+    for _ in range(runs):
+        with Master(system, engine) as master:
+            seconds += best_time(master.run, 1)
+    return seconds
+
+
 def scaling():
-    """The cost of a step, and the memory, of a run ten times as long."""
-    for engine in ("python", "native", "fused"):
-        short = city_car() if engine == "fused" else replace(city_car(), steps=3000)
-        long = replace(city_car(10), steps=10 * short.steps)
-        costs = [(step_time(long, engine), step_time(short, engine)) for _ in range(2)]
-        ours, theirs = map(min, zip(*costs, strict=True))
-        show(f"`{engine}`, step of a run ten times as long", ours, "of the short run", theirs, "us", "at most 1.1")
+    """One long run against ten short ones, in turns: equal spans, so that a drifting machine favours neither."""
+    for engine, steps, turns in (("python", 1369, 5), ("native", 1369, 15), ("fused", 13690, 25)):
+        short, long = replace(city_car(), steps=steps), replace(city_car(10), steps=10 * steps)
+        times = [(stepping_time(long, engine, 1), stepping_time(short, engine, 10) / 10) for _ in range(turns)]
+        ours, theirs = (1e3 * median(each) for each in zip(*times, strict=True))
+        show(f"`{engine}`, a run ten times as long", ours, "the short run", theirs, "ms", "at most 11")
         peak, signals = peak_memory(long, engine)
         show(f"`{engine}`, its peak memory", peak, "its signals", signals, "MB", "near 1")
 

@@ -39,10 +39,10 @@ def test_only_the_default_law_rises_with_the_current():
 def test_the_fmu_in_a_slot_gives_the_life_of_the_metrics(tmp_path):
     (tmp_path / "aged.toml").write_text('version = 1\nextends = "city-car"\n[slots.ageing]\ncomponent = "ageing"')
     plain, with_fmu = hess_fmu.run("city-car").metrics, hess_fmu.run(tmp_path / "aged.toml", engine="native").metrics
-    assert with_fmu["battery_life_h"] == pytest.approx(plain["battery_life_h"], rel=1e-9)
+    assert with_fmu["battery_life_h"] == pytest.approx(plain["battery_life_h"], rel=1e-5)
     assert plain["battery_life_km"] / plain["battery_life_h"] == pytest.approx(11.990 / 1369 * 3600, rel=1e-4)
     shorter = hess_fmu.run(tmp_path / "aged.toml", settings={"ageing.end_of_life": 0.1}).metrics
-    assert shorter["battery_life_h"] == pytest.approx(plain["battery_life_h"] * 0.5 ** (1 / 0.552))
+    assert shorter["battery_life_h"] == pytest.approx(plain["battery_life_h"] * 0.5 ** (1 / 0.552), rel=1e-5)
 
 
 def test_heat_shortens_life_and_an_ultracapacitor_lengthens_it():
@@ -58,7 +58,7 @@ def test_life_counts_the_recharge():
     """At C/2 and 25 degC, the cell lasts as many cycles as the law's one-way throughput says."""
     steady = {"load.mean_current": 2.5, "load.step_up": 0, "battery.heat_capacity": 1e9}
     hours = hess_fmu.run("pulse-battery-only", settings=steady).metrics["battery_life_h"]
-    assert hours * 1.1 == pytest.approx(100 / aged("monotonic", 0.5, 298.15, 100).life_used)
+    assert hours * 1.1 == pytest.approx(100 / aged("monotonic", 0.5, 298.15, 100).life_used, rel=1e-5)
 
 
 def test_draining_the_ultracapacitor_buys_no_life():

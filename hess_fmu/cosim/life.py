@@ -39,9 +39,10 @@ def projected_life(setup: Setup, signals: Mapping[str, Column], owed: float) -> 
     if "ageing.life_used" in signals:
         used = law.outputs()["life_used"] + signals["ageing.life_used"][-1]
     else:
-        law.battery_current = current
+        # In single precision, which is good to a few millionths and halves the largest cost of scoring a run.
+        law.battery_current = current.astype("f4")
         if temperature is not None:
-            law.battery_temperature = temperature[1:]
+            law.battery_temperature = temperature[1:].astype("f4")
         law.damage += float(law.derivatives()["damage"].sum()) * step
         used = law.outputs()["life_used"]
     hours = min(steps * step / 3600 / max(used, 1e-30), LONGEST_LIFE)
