@@ -35,3 +35,10 @@ def hess_json(*arguments, **options):
     finished = hess(*arguments, "--json", **options)
     assert finished.returncode == 0, finished.stderr
     return json.loads(finished.stdout)
+
+
+def alike(metrics):
+    """For comparing with another run's metrics. The life is summed in single precision, so it gets a wider margin."""
+    return {
+        name: pytest.approx(value, rel=1e-5 if "life" in name else 1e-9, abs=1e-7) for name, value in metrics.items()
+    }

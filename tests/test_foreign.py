@@ -3,6 +3,7 @@
 import zipfile
 
 import pytest
+from support import alike
 
 import hess_fmu
 from hess_fmu.export.platforms import host_platform
@@ -45,21 +46,21 @@ def test_our_own_controller_as_a_file_takes_the_scenarios_nameplate(tmp_path, na
     path = build("esr", tmp_path / "ü 100% dir", native, fmi=fmi)
     result = hess_fmu.run("bench-battery-semiactive", controller=path, settings=SHORT)
     assert result.engine == "native"
-    assert result.metrics == pytest.approx(hess_fmu.run("bench-battery-semiactive", settings=SHORT).metrics, abs=1e-7)
+    assert result.metrics == alike(hess_fmu.run("bench-battery-semiactive", settings=SHORT).metrics)
 
 
 def test_values_baked_into_an_fmu_are_kept(tmp_path):
     path = build("esr", tmp_path, settings={"uc_resistance": 0.1})
     expected = hess_fmu.run("bench-battery-semiactive", settings={**SHORT, "controller.uc_resistance": 0.1})
     result = hess_fmu.run("bench-battery-semiactive", controller=path, settings=SHORT)
-    assert result.metrics == pytest.approx(expected.metrics, abs=1e-7)
+    assert result.metrics == alike(expected.metrics)
     assert "keeps its own uc_resistance" in result.to_json()["notes"][0]
 
 
 def test_a_built_controller_takes_the_scenarios_table_and_only_its_own_slot(tmp_path):
     path, bench = build("hysteresis", tmp_path), "bench-capacitor-semiactive"
     expected = hess_fmu.run(bench, controller="hysteresis", settings=SHORT)
-    assert hess_fmu.run(bench, controller=path, settings=SHORT).metrics == pytest.approx(expected.metrics, abs=1e-7)
+    assert hess_fmu.run(bench, controller=path, settings=SHORT).metrics == alike(expected.metrics)
     with pytest.raises(hess_fmu.InputError, match="this slot needs a 'battery'"):
         hess_fmu.run(bench, battery=path)
 
@@ -68,7 +69,7 @@ def test_a_built_controller_takes_the_scenarios_table_and_only_its_own_slot(tmp_
 def test_a_store_built_for_a_scenario_fits_it(tmp_path, kind, name):
     path = build(name, tmp_path, scenario="city-car", fmi=3)
     result = hess_fmu.run("city-car", settings=SHORT, out=tmp_path / "out", **{kind: path})
-    assert result.metrics == pytest.approx(hess_fmu.run("city-car", settings=SHORT).metrics, abs=1e-7)
+    assert result.metrics == alike(hess_fmu.run("city-car", settings=SHORT).metrics)
     assert hess_fmu.run(tmp_path / "out" / "scenario.toml").metrics == result.metrics
 
 

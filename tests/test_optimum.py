@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from support import alike
 
 import hess_fmu
 from hess_fmu.cosim.engines import simulate
@@ -165,7 +166,7 @@ def test_without_a_plan_the_battery_serves_the_load():
 def test_the_plan_travels_in_the_fmu(engine):
     setup = prepared(CS, "nycc")
     for each in (setup, with_policy(setup)):
-        assert simulate(each, engine).metrics == pytest.approx(simulate(each).metrics, rel=1e-9, abs=1e-9)
+        assert simulate(each, engine).metrics == alike(simulate(each).metrics)
 
 
 def test_a_day_long_cycle_is_refused_with_a_remedy():

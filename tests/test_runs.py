@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import alike
 
 import hess_fmu
 from hess_fmu.cosim.catalog import built_in, names_of_kind, scenario_files
@@ -61,9 +62,9 @@ def test_a_swapped_model_describes_the_same_pack(scenario, kind, name):
 
 def test_a_richer_model_of_the_same_data_changes_nothing():
     own, swapped = hess_fmu.run("city-car"), hess_fmu.run("city-car", battery="battery-thevenin")
-    assert swapped.metrics == pytest.approx(own.metrics, rel=1e-9, abs=1e-12)
+    assert swapped.metrics == alike(own.metrics)
     bench = "bench-capacitor-semiactive"
-    assert hess_fmu.run(bench, uc="uc-nonlinear").metrics == pytest.approx(hess_fmu.run(bench).metrics, abs=1e-6)
+    assert hess_fmu.run(bench, uc="uc-nonlinear").metrics == alike(hess_fmu.run(bench).metrics)
 
 
 def test_a_conversion_takes_the_state_that_is_set_with_it():
@@ -148,7 +149,7 @@ def test_a_loop_of_ones_own_reproduces_a_run(engine):
             assert seen["load_power"] == pytest.approx(whole["load.load_power"][number], abs=1e-6)
             seen = plant.step(power)
         assert plant.done
-        assert plant.result().metrics == pytest.approx(whole.metrics, abs=1e-6)
+        assert plant.result().metrics == alike(whole.metrics)
         with pytest.raises(hess_fmu.InputError, match="reset"):
             plant.step(0.0)
 

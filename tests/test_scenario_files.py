@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 import tomli_w
-from support import ROOT
+from support import ROOT, alike
 
 import hess_fmu
 from hess_fmu.cosim.catalog import preset_files, scenario_files
@@ -61,6 +61,16 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
     assert load_scenario(tmp_path / "a.toml").name == "Größe"
 
 
+def test_files_as_people_paste_and_type_them(tmp_path):
+    text = 'version = "1"\nextends = "city-car"\nname = "2026"\nobjective = "RMS"\nstep =\xa0"0.05"\n'
+    (tmp_path / "a.toml").write_text(f'```toml\n{text}slots.uc.parameters.series = "140"\n```\n', encoding="utf-8")
+    scenario = load_scenario(tmp_path / "a.toml")
+    assert (scenario.name, scenario.objective, scenario.step) == ("2026", "rms", 0.05)
+    assert scenario.slots["uc"].parameters["series"] == 140
+    (tmp_path / "a.toml").write_bytes(f'{BASE}name = "性能"'.encode("cp932"))
+    assert load_scenario(tmp_path / "a.toml").name == "性能"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -68,7 +78,7 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
         ("stepp = 1.0", "unknown key 'stepp'. Did you mean 'step'"),
         ("step = 0.0", "step must be a number of seconds"),
         ("step = nan", "step must be a finite number"),
-        ('step = "1"', "step must be a valid number"),
+        ('step = "1,5"', "step must be a valid number"),
         ('topology = "pasive"', "Did you mean 'passive'"),
         ("[slots.battery]\nseries = 3", "slots.battery: unknown key 'series'.*'parameters'"),
         ("[slots.battery.parameters]\nserie = 3", "slots.battery.parameters: unknown.*Did you mean 'series'"),
@@ -168,7 +178,7 @@ def test_files_of_format_version_1_still_open():
     assert "Where each joule went" in stored._repr_html_()
     for scenario in ("scenario.toml", "result/scenario.toml"):
         again = hess_fmu.run(STORED / scenario)
-        assert {name: again.metrics[name] for name in stored.metrics} == pytest.approx(stored.metrics, abs=1e-7)
+        assert {name: again.metrics[name] for name in stored.metrics} == alike(stored.metrics)
         assert again.signals.keys() >= stored.signals.keys()
 
 

@@ -1,6 +1,8 @@
 """Reading our versioned TOML formats, with errors that name the file and the key."""
 
+import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -20,20 +22,49 @@ class Table(BaseModel):
 Schema = TypeVar("Schema", bound=Table)
 
 
+_NUMBER = re.compile(r"[+-]?\d{1,18}(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
+_NUMERIC_KEYS = ("version", "repeats", "duration", "step", "sample_time", "parameters", "controllers")
+_FENCE = re.compile(r"\A\s*```\w*\n(.*)```\s*\Z", re.DOTALL)
+
+
+def _readings(content: bytes) -> Iterator[str]:
+    """The text as it is, and then as it may have been meant: pasted from a page, or saved in Japanese Windows' code
+    page, whose letters can end in the byte of a backslash."""
+    text = decode(content)
+    yield text
+    yield _FENCE.sub(r"\1", text.replace("\r\n", "\n")).replace("\N{NO-BREAK SPACE}", " ")
+    if not content.isascii() and text == content.decode("cp1252", errors="replace"):
+        yield content.decode("cp932", errors="replace")
+
+
+def _unquoted(value: Any, numeric: bool = False) -> Any:
+    """Numbers that were written in quotes, where only a number can stand."""
+    if isinstance(value, dict):
+        return {
+            key: each if key in ("fmu", "notes", "wiring") else _unquoted(each, numeric or key in _NUMERIC_KEYS)
+            for key, each in value.items()
+        }
+    if isinstance(value, list):
+        return [_unquoted(each, numeric) for each in value]
+    if numeric and isinstance(value, str) and (found := _NUMBER.fullmatch(value.strip())):
+        return float(value) if any(found.groups()) else int(value)
+    return value
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MOST_BYTES)).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise InputError(
-            f"{path}: this is not valid TOML: {cause}. "
-            "Look for curly quotes, a decimal comma or a no-break space; save it as UTF-8."
-        ) from None
+    causes = []
+    for text in _readings(read_bytes(path, MOST_BYTES)):
+        try:
+            return _unquoted(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")))
+        except (ValueError, RecursionError) as error:
+            causes.append("it is nested too deeply" if isinstance(error, RecursionError) else error)
+    raise InputError(f"{path}: this is not valid TOML: {causes[0]}. Look for curly quotes or a decimal comma there.")
 
 
 def check_version(content: dict[str, Any], path: Path, name: str, newest: int) -> None:
     """Refuse a document of another format, or of a version that this release does not know."""
+    if not content:
+        raise InputError(f"{path}: the file is empty. It needs at least 'version = {newest}'.")
     if content.get("format", name) != name:
         raise InputError(f"{path}: format is {str(content['format'])[:60]!r}, but a {name!r} file is needed here.")
     version = content.get("version")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -77,6 +78,9 @@ class Scenario:
         """With other settings. On becoming passive, the ultracapacitor forgets its initial voltage: it starts at the
         battery's unless it is given another."""
         changes = {key: value.item() if isinstance(value, np.generic) else value for key, value in changes.items()}
+        for key in ("topology", "objective", "driving"):
+            if isinstance(changes.get(key), str):
+                changes[key] = normalize("NFKC", changes[key]).strip(" .").lower()
         scenario = replace(self, **changes)._checked(place)
         if scenario.driving == "backward" != self.driving:
             from .forward import without_driver

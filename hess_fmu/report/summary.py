@@ -27,7 +27,7 @@ def title(summary: Summary) -> str:
 
 def packs(summary: Summary) -> str:
     labels = {"battery": "Battery", "uc": "UC"}
-    return " ".join(f"{labels[name]}: {text}." for name, text in summary.get("packs", {}).items())
+    return " ".join(f"{labels[name]}: {text}." for name, text in summary["packs"].items())
 
 
 def how_run(summary: Summary) -> str:
@@ -72,7 +72,7 @@ def headlines(summary: Summary) -> list[tuple[str, float | str, str]]:
             ("Battery RMS / peak", f"{metrics['battery_rms_A']:.4g} / {metrics['battery_peak_A']:.4g}", "A"),
             ("Battery warming", metrics["battery_temperature_rise_K"], "K"),
         ]
-        if "battery_life_h" in metrics and not (metrics["unmet_J"] or metrics.get("off_trace_s")):  # Of the whole duty.
+        if not (metrics["unmet_J"] or metrics.get("off_trace_s")):  # Of the whole duty.
             rows.append(("Projected life", float(f"{metrics['battery_life_h']:.3g}"), "h"))
     if "uc" in components:
         rows.append(("UC voltage", f"{metrics['uc_voltage_min_V']:.4g} to {metrics['uc_voltage_max_V']:.4g}", "V"))
@@ -92,7 +92,7 @@ def further_metrics(summary: Summary) -> Iterator[tuple[str, float, str]]:
 
 def warnings(summary: Summary) -> list[str]:
     (unit, size), metrics = energy_unit(summary), summary["metrics"]
-    found = [*summary.get("warnings", ()), *(f"{Violation(**each)}." for each in summary["violations"])]
+    found = [*summary["warnings"], *(f"{Violation(**each)}." for each in summary["violations"])]
     if metrics["unmet_J"] > 0:
         found.insert(0, f"The stores could not deliver {format_cell(metrics['unmet_J'] / size)} {unit} of the load.")
     if metrics["energy_residual"] > 1e-3:
