@@ -5,6 +5,7 @@ from typing import Any
 
 from ..kit.bases.nameplate import NAMEPLATE
 from ..kit.component import Component, Sampled
+from ..kit.curves import ROOM_TEMPERATURE
 from ..kit.declarations import Option
 from ..kit.model import remembered, settable
 from .nameplate import read_nameplate
@@ -62,7 +63,7 @@ def at_rest(scenario: Scenario, slots: Mapping[str, Slot]) -> dict[str, Slot]:
             slots[name] = slots[name].with_parameters({"initial_temperature": ambient}, name)
     if scenario.topology == "passive" and "initial_voltage" not in slots["uc"].parameters:
         plate = read_nameplate(slots, ())
-        state = plate["battery_initial_soc"], slots["battery"].parameters.get("initial_temperature", 298.15)
+        state = plate["battery_initial_soc"], slots["battery"].parameters.get("initial_temperature", ROOM_TEMPERATURE)
         voltage = plate["battery_open_circuit_voltage"](*state) / plate["uc_series"]
         slots["uc"] = slots["uc"].with_parameters({"initial_voltage": voltage}, "uc")
     return slots

@@ -19,6 +19,9 @@ Signals = Mapping[str, Column]
 LIMIT_TOLERANCE = 0.01
 """A limit counts as broken when it is passed by this share of itself (of 1 for a state of charge)."""
 
+UNMET_SHARE = 1e-6
+"""Of the load's net energy. Less is rounding."""
+
 _SCORED = {
     "load": ("vehicle_speed",),
     "ageing": ("life_used",),
@@ -63,6 +66,11 @@ class Violation:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def leaves_load_unmet(figures: Mapping[str, float]) -> bool:
+    """Whether a run's metrics show enough unmet load to rule it out."""
+    return figures.get("unmet_J", 0.0) > UNMET_SHARE * max(abs(figures.get("load_J", 0.0)), 1.0)
 
 
 def scored_ports(setup: Setup) -> list[Port]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import SimulationError
 from ..files.cycle import Column
+from ..kit.curves import ROOM_TEMPERATURE
 from ..kit.instance import SAMPLE_SLACK
 from ..kit.system import Port
 from . import metrics
@@ -79,7 +80,7 @@ def _warnings(setup: Setup, figures: dict[str, float]) -> Iterator[str]:
     starved = figures["unmet_J"] > 0 or figures.get("off_trace_s")
     if starved and figures["battery_soc_final"] <= setup.nameplate["battery_minimum_soc"] + 0.005:
         yield f"The battery ran empty: it ended at a state of charge of {abs(figures['battery_soc_final']):.2f}."
-    hottest = setup.system.models["battery"].parameters.get("initial_temperature", 298.15) - 273.15
+    hottest = setup.system.models["battery"].parameters.get("initial_temperature", ROOM_TEMPERATURE) - 273.15
     if (hottest := hottest + figures["battery_temperature_rise_K"]) > HOTTEST_CELL:
         yield f"The battery's cells reach {hottest:.0f} degC."
 

@@ -77,10 +77,6 @@ class Interface:
         exposed = self.model_exchange and not self.sampled
         return [each for each in self.variables if exposed and each.role == "state"]
 
-    @property
-    def time_reference(self) -> int:
-        return len(self.variables) + len(self.continuous_states)
-
 
 def identifier_of(name: str) -> str:
     """A name as a C identifier that is also a file's name on every system."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..cosim.catalog import absolute, component_files, has_suffix
 from ..cosim.engines import ENGINES, simulate
-from ..cosim.metrics import LIMIT_TOLERANCE, Violation, uc_voltage_signal
+from ..cosim.metrics import LIMIT_TOLERANCE, Violation, leaves_load_unmet, uc_voltage_signal
 from ..cosim.scenario import TOPOLOGIES, CycleSource, Scenario, configure
 from ..cosim.setup import resolve
 from ..errors import InputError, unknown
@@ -20,8 +20,6 @@ from .parallel import Failure, Pool, Progress
 
 OPTIMUM = "optimum"
 DEFAULT_CONTROLLERS = ("esr", "high-pass", "hysteresis", "adaptive-mpc", "standard-mpc", "ecms", OPTIMUM)
-UNMET_SHARE = 1e-6
-"""Of the load's net energy. Less is rounding."""
 TRACE_POINTS = 1500
 
 
@@ -61,9 +59,8 @@ class Row:
     def flags(self) -> list[str]:
         """The limits that it broke, and load that it left unmet, in words."""
         unmet = self.metrics.get("unmet_J", 0.0)
-        lacking = unmet > UNMET_SHARE * max(abs(self.metrics.get("load_J", 0.0)), 1.0)
         held_back = self.metrics.get("off_trace_s", 0.0)  # With a driver, a starved load shows as missed speed.
-        found = [f"{unmet:.4g} J of the load is unmet"] * lacking
+        found = [f"{unmet:.4g} J of the load is unmet"] * leaves_load_unmet(self.metrics)
         found += [f"the vehicle is off its cycle for {held_back:.4g} s"] * (held_back > 0)
         return found + [str(each) for each in self.violations]
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ...cosim.metrics import leaves_load_unmet
 from ...cosim.nameplate import battery_energy, uc_energy
 from ...cosim.result import Result
 from ...cosim.scenario import TOPOLOGIES, Scenario
 from ...errors import InputError, SimulationError, unknown
 from ...kit.curves import number
-from ..compare import UNMET_SHARE
 from ..parallel import Progress
 from ..sweep.axes import Axis
 from ..sweep.dispatch import Dispatcher, dispatcher
@@ -158,7 +158,7 @@ class _Search:
         design.metrics, design.figures["corrected_loss_J"] = metrics, metrics["corrected_loss_J"]
         if "battery" in stores_of(design.topology):
             design.figures["battery_life_h"] = metrics["battery_life_h"]
-        if metrics["unmet_J"] > UNMET_SHARE * max(abs(metrics["load_J"]), 1.0):
+        if leaves_load_unmet(metrics):
             design.faults.append("load is unmet")
         if metrics.get("off_trace_s"):
             design.faults.append("the vehicle falls behind its cycle")
